@@ -1,0 +1,1 @@
+"""An event-driven emulator of the MIAX Pearl exchange."""

@@ -1,0 +1,1 @@
+"""The vocabulary that every part shares: units, settings, requests, reports, market data."""
