@@ -1,0 +1,1 @@
+"""The one place that reads users' files, as people really save and type them."""
