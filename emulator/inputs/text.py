@@ -16,6 +16,7 @@ MAX_STREAM_BYTES: Final = 64 * 1024 * MEBIBYTE
 MAX_LINE_CHARACTERS: Final = MEBIBYTE
 
 _CHUNK_BYTES: Final = 256 * 1024
+_BINARY: Final = "this is a binary file, not text: it holds a NUL byte"
 _GZIP_MAGIC: Final = b"\x1f\x8b"
 _BYTE_ORDER_MARKS: Final = (
     # UTF-32's little-endian mark begins with UTF-16's, so it must be tried first.
@@ -70,7 +71,7 @@ def _text_chunks(file: str, max_bytes: int) -> Iterator[str]:
             cause = f"this is not valid {decoder.description} text; save the file as UTF-8"
             raise InputError(cause, file, line + before.count("\n")) from None
         if "\0" in text:
-            raise InputError("this is a binary file, not text", file)
+            raise InputError(_BINARY, file, line + text.count("\n", 0, text.index("\0")))
         line += text.count("\n")
         # Joined files hold byte-order marks in the middle; DOS tools end a file with Ctrl-Z.
         yield text.replace("\ufeff", "").replace("\x1a", "")
@@ -107,7 +108,7 @@ def _encoding_of(start: bytes, file: str) -> str | None:
     if abs(even_zeros - odd_zeros) > len(start) // 4:
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     if even_zeros or odd_zeros:
-        raise InputError("this is a binary file, not text", file)
+        raise InputError(_BINARY, file, 1 + start.count(b"\n", 0, start.index(0)))
     return None
 
 

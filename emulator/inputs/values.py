@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from typing import Final
 
 from emulator.core.units import DURATION_UNITS, SECOND, UNBOUNDED, clock
@@ -16,7 +17,7 @@ _TIME_OF_DAY: Final = (
     r"([0-9]{1,2})(?::([0-9]{2})(?::([0-9]{2})(?: ?[.,]([0-9]+))?)?)?"
     r" ?(?:([ap])\.? ?m\.?)? ?(?:\(?(?:et|est|edt|eastern)\)?)?"
 )
-_DURATION_PART: Final = r"([0-9][0-9,]*(?:\.[0-9]*)?|\.[0-9]+) ?([a-zµμ]+)(?:,? )?"
+_DURATION_PART: Final = r"([0-9][0-9,]*(?:\.[0-9]*)?|\.[0-9]+) ?([a-zμ]+)(?:,? )?"
 _WEEKDAY: Final = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
 _MIDNIGHT: Final = r"[ t](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? am)$"
 _MONTHS: Final = (
@@ -28,7 +29,7 @@ _UNIT_SPELLINGS: Final = {
     "m": ("m", "min", "mins", "minute", "minutes"),
     "s": ("s", "sec", "secs", "second", "seconds"),
     "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
-    "us": ("us", "µs", "μs", "usec", "micros", "microsecond", "microseconds"),
+    "us": ("us", "μs", "usec", "micros", "microsecond", "microseconds"),
     "ns": ("ns", "nsec", "nanos", "nanosecond", "nanoseconds"),
 }
 _DURATION_UNITS: Final = {
@@ -63,7 +64,7 @@ def parse_count(text: str) -> int:
     number = _tidy(text)
     if re.fullmatch(r"0x[0-9a-f]+", number):
         count = int(number, 16)
-    elif re.fullmatch(r"[0-9]\.[0-9]+e\+?[0-9]+", number):
+    elif (short := re.fullmatch(r"\d\.(\d+)e\+?(\d+)", number)) and len(short[1]) < int(short[2]):
         raise _refusal(text, "a whole number", "a spreadsheet may have rounded it; write it out")
     elif re.fullmatch(r"[1-9][0-9]{0,2}\.000", number):
         raise _refusal(text, "a whole number", "the point may mark thousands; write only digits")
@@ -81,11 +82,8 @@ def parse_bool(text: str) -> bool:
     return value
 
 
-def parse_date(text: str, *, day_first: bool = False) -> datetime.date:
-    """`2024-08-28`, `20240828`, `8/28/2024`, `Aug 28, 2024`, `28-Aug-24`.
-
-    An all-number date is month/day/year unless the caller knows that it is `day_first`.
-    """
+def parse_date(text: str) -> datetime.date:
+    """`2024-08-28`, `20240828`, `8/28/2024` (month first), `Aug 28, 2024`, `28-Aug-24`."""
     date = re.sub(_MIDNIGHT, "", re.sub(_WEEKDAY, "", _tidy(text)))
     if match := re.fullmatch(r"([0-9]{4})([-/.]?)([0-9]{2})\2([0-9]{2})", date) or re.fullmatch(
         r"([0-9]{4})([-/.])([0-9]{1,2})\2([0-9]{1,2})", date
@@ -93,9 +91,7 @@ def parse_date(text: str, *, day_first: bool = False) -> datetime.date:
         year, month, day = match[1], int(match[3]), int(match[4])
     elif match := re.fullmatch(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})", date):
         month, day, year = int(match[1]), int(match[3]), match[4]
-        if day_first:
-            month, day = day, month
-        elif month > 12 or (match[2] == "." and day <= 12):
+        if month > 12 or (match[2] == "." and day <= 12):
             raise _refusal(text, "a US date (month/day/year)", "write it like 2024-08-28")
     else:
         year, month, day = _date_with_month_name(date, text)
@@ -156,7 +152,7 @@ def parse_ticker(text: str) -> str:
 
 def symbol_key(text: str) -> str:
     """The form by which tickers are compared: `BRK A`, `BRK/A` and `brk-a` all give `BRK.A`."""
-    key = re.sub(r"[\s./_-]+", ".", text.translate(_TYPOGRAPHY).upper()).strip(".")
+    key = re.sub(r"[\s./_-]+", ".", _plain(text).upper()).strip(".")
     # Preferred shares: Nasdaq's directory has ABR$D where NYSE has ABR PRD or ABR.PR.D.
     return re.sub(r"(?<=[A-Z])(?:\$|\.PR\.)", ".PR", key)
 
@@ -167,8 +163,17 @@ def quoted(text: str) -> str:
     return repr(shortened if shortened == text else shortened + "...")
 
 
+def name_key(text: str) -> str:
+    """The form by which names of columns and markets are compared: letters and digits only."""
+    return "".join(filter(str.isalnum, _plain(text).lower()))
+
+
+def _plain(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+
+
 def _tidy(text: str) -> str:
-    tidy = " ".join(text.translate(_TYPOGRAPHY).lower().split())
+    tidy = " ".join(_plain(text).lower().split())
     if len(tidy) > MAX_VALUE_CHARACTERS:
         raise ValueError(f"{quoted(text)} is longer than {MAX_VALUE_CHARACTERS} characters")
     return tidy

@@ -8,16 +8,6 @@ from emulator.inputs.text import MAX_LINE_CHARACTERS, read_lines, read_text
 TEXT = "name: Société €5\nsteps: []\n"
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(data):
-        path = tmp_path / "file"
-        path.write_bytes(data)
-        return path
-
-    return save
-
-
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
@@ -46,7 +36,7 @@ def test_an_empty_file_is_empty_text(saved):
 @pytest.mark.parametrize(
     ("data", "cause", "line"),
     [
-        (b"\x7fELF\x02\x01\x00\x00\x00\x00", "binary file", None),
+        (b"\x7fELF\x02\x01\x00\x00\x00\x00", "binary file", 1),
         (b"PK\x03\x04rest", "Excel workbook", None),
         (gzip.compress(b"hello" * 100)[:-10], "damaged or cut short", None),
         (b"\xef\xbb\xbfa\nb\xff\n", "not valid UTF-8", 2),

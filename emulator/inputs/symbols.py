@@ -1,0 +1,65 @@
+"""Nasdaq Trader's symbol directories, nasdaqlisted.txt and otherlisted.txt."""
+
+import os
+from typing import Final
+
+import msgspec
+
+from emulator.core.errors import InputError
+from emulator.inputs.table import Row, Table
+from emulator.inputs.text import MAX_TEXT_BYTES, read_lines
+from emulator.inputs.values import parse_bool, parse_ticker, symbol_key
+from emulator.inputs.venues import parse_listing_market
+
+_COLUMNS: Final = {
+    "symbol": ("ACT symbol", "ticker"),
+    "CQS symbol": (),
+    "exchange": ("listing exchange",),
+    "market category": (),
+    "round lot size": ("round lot",),
+    "test issue": (),
+}
+
+
+class Listing(msgspec.Struct, frozen=True):
+    ticker: str
+    primary: str
+    round_lot: int
+    test_issue: bool
+
+
+def read_symbols(path: str | os.PathLike[str]) -> list[Listing]:
+    """In the file's order. A ticker may be repeated only with the same particulars."""
+    file = os.fspath(path)
+    table = Table(
+        read_lines(file, max_bytes=MAX_TEXT_BYTES),
+        file,
+        kind="Nasdaq Trader's nasdaqlisted.txt or otherlisted.txt",
+        columns=_COLUMNS,
+        required=("symbol", "round lot size", "test issue"),
+        footer="File Creation Time",
+    )
+    names_exchange = "exchange" in table.positions
+    # Nasdaq's own directory names no exchange, and is known by its tiers instead.
+    if not names_exchange and "market category" not in table.positions:
+        raise InputError("found no column for: exchange", file, table.header_line)
+    listings: dict[str, Listing] = {}
+    for row in table:
+        listing = Listing(
+            ticker=_ticker(row),
+            primary=row.required("exchange", parse_listing_market) if names_exchange else "nasdaq",
+            round_lot=row.required("round lot size", row.notation.count),
+            test_issue=row.required("test issue", parse_bool),
+        )
+        if not listing.round_lot:
+            raise row.error("the round lot size must be above zero")
+        known = listings.setdefault(symbol_key(listing.ticker), listing)
+        if msgspec.structs.replace(listing, ticker=known.ticker) != known:
+            raise row.error(f"{listing.ticker} is listed twice, with different particulars")
+    return list(listings.values())
+
+
+def _ticker(row: Row) -> str:
+    # The first column shortens a warrant to ABCD.W; the tape and the halt lists say ABCD WS.
+    is_warrant = ".WS" in row.text("CQS symbol").upper()
+    return row.required("CQS symbol" if is_warrant else "symbol", parse_ticker)
