@@ -1,0 +1,62 @@
+"""ESesM 1.0.a: the TCP session layer under MEO and the feeds' recovery services."""
+
+from protocols.esesm.client import ClientPosition
+from protocols.esesm.framer import Framer
+from protocols.esesm.packets import (
+    FROM_CLIENT,
+    FROM_SERVER,
+    VERSION,
+    ClientHeartbeat,
+    DebugText,
+    EngineRequest,
+    EngineStatus,
+    GoodBye,
+    LoginRequest,
+    LoginResponse,
+    LoginStatus,
+    LogoutRequest,
+    Packet,
+    Reason,
+    RetransmissionRequest,
+    SequencedData,
+    ServerHeartbeat,
+    SynchronizationComplete,
+    TradingSessionUpdate,
+    UnsequencedData,
+    sequenced,
+    unsequenced,
+)
+from protocols.esesm.server import Account, ServerConnection, Service
+from protocols.esesm.stream import SequencedStream, Translate
+
+__all__ = [
+    "FROM_CLIENT",
+    "FROM_SERVER",
+    "VERSION",
+    "Account",
+    "ClientHeartbeat",
+    "ClientPosition",
+    "DebugText",
+    "EngineRequest",
+    "EngineStatus",
+    "Framer",
+    "GoodBye",
+    "LoginRequest",
+    "LoginResponse",
+    "LoginStatus",
+    "LogoutRequest",
+    "Packet",
+    "Reason",
+    "RetransmissionRequest",
+    "SequencedData",
+    "SequencedStream",
+    "ServerConnection",
+    "ServerHeartbeat",
+    "Service",
+    "SynchronizationComplete",
+    "TradingSessionUpdate",
+    "Translate",
+    "UnsequencedData",
+    "sequenced",
+    "unsequenced",
+]
