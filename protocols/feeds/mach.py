@@ -1,0 +1,155 @@
+"""MACH 1.2.e: sequence numbers and sessions for messages sent over UDP."""
+
+import struct
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import Final
+
+import msgspec
+
+from protocols.binary import MalformedError
+
+_HEADER: Final = struct.Struct("<QHBB")
+HEADER_SIZE: Final = _HEADER.size
+MAX_DATAGRAM_SIZE: Final = 1500 - 20 - 8
+"""What an Ethernet MTU leaves after the IP and UDP headers."""
+HEARTBEAT_INTERVAL_NS: Final = 1_000_000_000
+
+
+class PacketType(IntEnum):
+    HEARTBEAT = 0
+    START_OF_SESSION = 1
+    END_OF_SESSION = 2
+    APPLICATION_DATA = 3
+
+
+class Packet(msgspec.Struct, gc=False):
+    sequence: int
+    packet_type: int
+    session: int
+    payload: bytes = b""
+
+    def encode(self) -> bytes:
+        size = HEADER_SIZE + len(self.payload)
+        return _HEADER.pack(self.sequence, size, self.packet_type, self.session) + self.payload
+
+
+def decode_datagram(datagram: bytes) -> list[Packet]:
+    """Raises MalformedError unless the datagram is a run of whole packets."""
+    packets = []
+    start = 0
+    while left := len(datagram) - start:
+        if left < HEADER_SIZE:
+            raise MalformedError(f"MACH header at byte {start} is cut short")
+        sequence, size, packet_type, session = _HEADER.unpack_from(datagram, start)
+        if not HEADER_SIZE <= size <= left:
+            raise MalformedError(f"MACH packet at byte {start} has length {size}, with {left} left")
+        payload = datagram[start + HEADER_SIZE : start + size]
+        packets.append(Packet(sequence, packet_type, session, payload))
+        start += size
+    return packets
+
+
+class Publisher:
+    """Numbers one channel's messages and bundles them. The caller sends the datagrams."""
+
+    def __init__(self, now_ns: int, max_datagram_size: int = MAX_DATAGRAM_SIZE) -> None:
+        self.session = 0
+        self.sequence = 0
+        """Of the last message."""
+        self.heartbeat_due_ns = now_ns + HEARTBEAT_INTERVAL_NS
+        self._max_datagram_size = max_datagram_size
+
+    def start_session(self, session: int, now_ns: int) -> bytes:
+        """Sessions count from 1, and each numbers its messages from 1."""
+        self.session, self.sequence = session, 0
+        return self._control(PacketType.START_OF_SESSION, now_ns)
+
+    def end_session(self, now_ns: int) -> bytes:
+        return self._control(PacketType.END_OF_SESSION, now_ns)
+
+    def heartbeat(self, now_ns: int) -> bytes | None:
+        """A datagram of its own, if the channel has been quiet for a second."""
+        if now_ns < self.heartbeat_due_ns:
+            return None
+        return self._control(PacketType.HEARTBEAT, now_ns)
+
+    def bundle(self, payloads: Iterable[bytes], now_ns: int) -> list[bytes]:
+        """As few datagrams as hold the messages in order. One too big to share goes alone."""
+        assert self.session, "start a session first"
+        data = int(PacketType.APPLICATION_DATA)
+        datagrams = []
+        datagram = bytearray()
+        for payload in payloads:
+            size = HEADER_SIZE + len(payload)
+            if datagram and len(datagram) + size > self._max_datagram_size:
+                datagrams.append(bytes(datagram))
+                datagram.clear()
+            self.sequence += 1
+            datagram += _HEADER.pack(self.sequence, size, data, self.session)
+            datagram += payload
+        if datagram:
+            datagrams.append(bytes(datagram))
+            self.heartbeat_due_ns = now_ns + HEARTBEAT_INTERVAL_NS
+        return datagrams
+
+    def _control(self, packet_type: PacketType, now_ns: int) -> bytes:
+        self.heartbeat_due_ns = now_ns + HEARTBEAT_INTERVAL_NS
+        return Packet(self.sequence, packet_type, self.session).encode()
+
+
+class Sequencer:
+    """A subscriber's side: releases each message once and in order, and says what is missing.
+
+    Give it the datagrams of both the A and the B feed to arbitrate between them. Messages beyond
+    a gap are held until it is filled or skipped.
+    """
+
+    def __init__(self) -> None:
+        self.session = 0
+        self.next_sequence = 1
+        # Late packets from the slower feed must not revive a session. Zero means none yet.
+        self._past_sessions = {0}
+        self._highest_sent = 0
+        self._held: dict[int, bytes] = {}
+
+    def receive(self, datagram: bytes) -> list[bytes]:
+        """The messages that are now in order. Raises MalformedError for a broken datagram."""
+        released = []
+        for packet in decode_datagram(datagram):
+            if packet.session in self._past_sessions:
+                continue
+            if packet.session != self.session:
+                self._past_sessions.add(self.session)
+                self.session, self.next_sequence, self._highest_sent = packet.session, 1, 0
+                self._held.clear()
+            self._highest_sent = max(self._highest_sent, packet.sequence)
+            if packet.packet_type == PacketType.APPLICATION_DATA:
+                released += self.fill(packet.sequence, packet.payload)
+        return released
+
+    @property
+    def gap(self) -> tuple[int, int] | None:
+        """The first and last sequence numbers to ask the retransmission service for."""
+        if self.next_sequence > self._highest_sent:
+            return None
+        return self.next_sequence, min(self._held, default=self._highest_sent + 1) - 1
+
+    def fill(self, sequence: int, payload: bytes) -> list[bytes]:
+        """Takes a retransmitted message, and returns those that are now in order."""
+        if sequence >= self.next_sequence:
+            self._held[sequence] = payload
+        return self._release()
+
+    def skip_through(self, sequence: int) -> list[bytes]:
+        """Resumes after a refresh that covered everything up to `sequence`."""
+        self.next_sequence = max(self.next_sequence, sequence + 1)
+        self._held = {number: held for number, held in self._held.items() if number > sequence}
+        return self._release()
+
+    def _release(self) -> list[bytes]:
+        released = []
+        while self.next_sequence in self._held:
+            released.append(self._held.pop(self.next_sequence))
+            self.next_sequence += 1
+        return released
