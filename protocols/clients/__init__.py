@@ -1,0 +1,1 @@
+"""Small blocking clients, for tests of your own."""
