@@ -1,0 +1,256 @@
+"""The steps of a drill. Drill files, the control port and the Python API share them."""
+
+from typing import ClassVar, Literal
+
+from msgspec import UNSET, Struct, UnsetType
+
+from emulator.core.fields import (
+    Duration,
+    HaltReason,
+    Percent,
+    Price,
+    PriceOrNone,
+    Side,
+    TimeOfDay,
+    VenueName,
+)
+from emulator.core.market import PEARL
+from emulator.core.requests import Cancel, MassCancel, Modify, NewOrder, SidePurge
+from emulator.core.settings import LinkName
+
+
+class At(Struct):
+    shorthand: ClassVar[str] = "time"
+    time: TimeOfDay
+
+
+class Wait(Struct):
+    shorthand: ClassVar[str] = "duration"
+    duration: Duration
+
+
+class Note(Struct, tag="note"):
+    """A line of narration for the timeline."""
+
+    shorthand: ClassVar[str] = "text"
+    text: str
+
+
+class SetQuote(Struct):
+    symbol: str = ""
+    venue: VenueName = ""
+    bid: Price | None = None
+    bid_size: int | None = None
+    ask: Price | None = None
+    ask_size: int | None = None
+    protected: bool = True
+
+
+class Trade(Struct):
+    price: Price
+    symbol: str = ""
+    size: int = 100
+    venue: VenueName = ""
+
+
+class Interest(Struct):
+    side: Side
+    size: int
+    price: Price | None = None
+    symbol: str = ""
+
+
+class Halt(Struct):
+    shorthand: ClassVar[str] = "symbol"
+    symbol: str = ""
+    reason: HaltReason = "news"
+    duration: Duration | None = None
+    venue: VenueName = ""
+    """Who has an operational halt: this exchange (the default) or the primary."""
+
+
+class ResumeTrading(Struct):
+    shorthand: ClassVar[str] = "symbol"
+    symbol: str = ""
+    venue: VenueName = ""
+
+
+class ShortSaleRestriction(Struct):
+    shorthand: ClassVar[str] = "symbol"
+    symbol: str = ""
+
+
+class TripCircuitBreaker(Struct):
+    """By `level`, or by the S&P 500's `decline` from its prior close."""
+
+    shorthand: ClassVar[str] = "level"
+    level: Literal[1, 2, 3] | None = None
+    decline: Percent | None = None
+
+
+class Bust(Struct):
+    """Names the trade by an order's nth `fill` (default: its last), or by `trade_id`."""
+
+    order: str = ""
+    fill: int | None = None
+    trade_id: int | None = None
+    session: str = ""
+
+
+class Correct(Bust):
+    price: Price | None = None
+    size: int | None = None
+
+
+FaultKind = Literal[
+    "drop_request",
+    "delay_request",
+    "reject",
+    "drop_ack",
+    "delay_ack",
+    "delay_link",
+    "venue_slow",
+    "venue_silent",
+    "venue_rejects",
+    "venue_cancels",
+    "stale_feed",
+    "disconnect",
+    "failover",
+    "sequence_gap",
+    "drop_packets",
+    "repeat_packets",
+    "reorder_packets",
+    "clear",
+]
+
+
+class Fault(Struct):
+    """docs/faults.md says which fields each kind takes."""
+
+    shorthand: ClassVar[str] = "kind"
+    kind: FaultKind
+    session: str = ""
+    order: str = ""
+    request: Literal["order", "cancel", "modify", "any"] = "order"
+    link: LinkName | None = None
+    venue: VenueName = ""
+    feed: Literal["dom", "tom", "both"] = "both"
+    engine: int = 1
+    delay: Duration = 0
+    jitter: Duration = 0
+    duration: Duration | None = None
+    skip: int = 0
+    count: int | None = None
+    percent: Percent | None = None
+
+
+class ExpectedFill(Struct):
+    size: int
+    price: Price
+    venue: VenueName = PEARL
+
+
+class Expect(Struct):
+    """Only the fields that are given are compared."""
+
+    order: str = ""
+    session: str = ""
+    symbol: str = ""
+
+    accepted: bool | UnsetType = UNSET
+    status: Literal["open", "filled", "cancelled", "rejected"] | UnsetType = UNSET
+    filled: int | UnsetType = UNSET
+    leaves: int | UnsetType = UNSET
+    cancelled: int | UnsetType = UNSET
+    fills: list[ExpectedFill] | UnsetType = UNSET
+    working_price: PriceOrNone | UnsetType = UNSET
+    display_price: PriceOrNone | UnsetType = UNSET
+    away: dict[VenueName, int] | UnsetType = UNSET
+    routed: dict[VenueName, int] | UnsetType = UNSET
+    reason: str | UnsetType = UNSET
+    rule: str | UnsetType = UNSET
+    refused: str | UnsetType = UNSET
+    pending: Literal["cancel", "modify", "none"] | UnsetType = UNSET
+
+    bid: PriceOrNone | UnsetType = UNSET
+    ask: PriceOrNone | UnsetType = UNSET
+    bid_size: int | UnsetType = UNSET
+    ask_size: int | UnsetType = UNSET
+    pbb: PriceOrNone | UnsetType = UNSET
+    pbo: PriceOrNone | UnsetType = UNSET
+    nbb: PriceOrNone | UnsetType = UNSET
+    nbo: PriceOrNone | UnsetType = UNSET
+    last_sale: PriceOrNone | UnsetType = UNSET
+    lower_band: PriceOrNone | UnsetType = UNSET
+    upper_band: PriceOrNone | UnsetType = UNSET
+    halted: bool | UnsetType = UNSET
+    open: bool | UnsetType = UNSET
+    short_sale_restricted: bool | UnsetType = UNSET
+
+    def given(self, names: tuple[str, ...]) -> list[str]:
+        return [name for name in names if getattr(self, name) is not UNSET]
+
+
+_FIELDS = Expect.__struct_fields__
+ORDER_CHECKS = _FIELDS[_FIELDS.index("accepted") : _FIELDS.index("bid")]
+SYMBOL_CHECKS = _FIELDS[_FIELDS.index("bid") :]
+
+
+class Together(Struct):
+    """Starts its steps `gap` apart without waiting for quiet, so that their messages race."""
+
+    shorthand: ClassVar[str] = "steps"
+    steps: list["Step"]
+    gap: Duration = 0
+
+
+Action = (
+    At
+    | Wait
+    | Note
+    | SetQuote
+    | Trade
+    | NewOrder
+    | Cancel
+    | Modify
+    | MassCancel
+    | SidePurge
+    | Interest
+    | Halt
+    | ResumeTrading
+    | ShortSaleRestriction
+    | TripCircuitBreaker
+    | Bust
+    | Correct
+    | Fault
+    | Expect
+    | Together
+)
+
+ACTIONS: dict[str, type[Action]] = {
+    "at": At,
+    "wait": Wait,
+    "note": Note,
+    "quote": SetQuote,
+    "trade": Trade,
+    "order": NewOrder,
+    "cancel": Cancel,
+    "modify": Modify,
+    "mass_cancel": MassCancel,
+    "side_purge": SidePurge,
+    "interest": Interest,
+    "halt": Halt,
+    "resume": ResumeTrading,
+    "short_sale_restriction": ShortSaleRestriction,
+    "circuit_breaker": TripCircuitBreaker,
+    "bust": Bust,
+    "correct": Correct,
+    "fault": Fault,
+    "expect": Expect,
+    "together": Together,
+}
+
+
+class Step(Struct):
+    action: Action
+    line: int = 0

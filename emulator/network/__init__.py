@@ -1,0 +1,1 @@
+"""Virtual time, and the links that carry messages between tasks in a repeatable order."""
