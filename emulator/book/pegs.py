@@ -1,0 +1,57 @@
+"""The prices that pegged orders follow."""
+
+from emulator.book.book import Book
+from emulator.book.order import Order
+from emulator.core.fields import BUY, SELL
+from emulator.core.reasons import Why, because
+from emulator.core.units import UNBOUNDED
+
+
+def peg_reference(book: Book, sign: int, kind: str) -> int | None:
+    """A rank, or None while pegs of this kind cannot trade."""
+    side, contra = book.sides[sign], book.sides[-sign]
+    if kind == "primary":
+        # Leaving our own pegs out keeps one from following itself.
+        rank = max(side.away, side.quote_without_pegs())
+        return None if rank == -UNBOUNDED else rank
+    ours, theirs = side.protected(), contra.protected()
+    if -UNBOUNDED in (ours, theirs) or ours + theirs > 0:
+        return None
+    return (ours - theirs) // 2
+
+
+def is_locked(book: Book) -> bool:
+    """Whether the NBBO is locked or crossed. Pegs are left out, since they depend on it."""
+    bid, ask = (max(each.away_national, each.quote_without_pegs()) for each in book.sides.values())
+    return bid + ask >= 0
+
+
+def reach(book: Book, order: Order) -> int | None:
+    """The most aggressive rank that the order's own terms allow now. None for an idle peg."""
+    terms = order.terms
+    if terms.peg == "none":
+        return min(order.limit, order.pinned)
+    reference = peg_reference(book, order.sign, terms.peg)
+    locked, group = is_locked(book), (terms.peg, order.displayed)
+    markets = book.sides[order.sign].peg_markets
+    if markets.get(group) != (reference, locked):
+        # Its group is no longer priced from one market, so the next pass must check them all.
+        markets.pop(group, None)
+    if reference is None or (terms.idle_when_locked and locked):
+        return None
+    if terms.peg == "primary":
+        reference = book.rules.ticks.round_back(reference + order.sign * terms.peg_offset)
+    return min(reference, order.limit)
+
+
+def follows_market(book: Book, order: Order) -> Why:
+    terms = order.terms
+    template = "{} peg with offset {:$} and limit {:$} follows the PBBO, {:$} by {:$}"
+    market = (book.protected(BUY), book.protected(SELL))
+    return because("peg", "MEO 4.1.1", template, terms.peg, terms.peg_offset, terms.price, *market)
+
+
+def is_idle(book: Book, order: Order) -> Why:
+    template = "{} peg cannot trade while the PBBO is {:$} by {:$}"
+    market = (book.protected(BUY), book.protected(SELL))
+    return because("peg", "MEO 4.1.1", template, order.terms.peg, *market)

@@ -1,0 +1,119 @@
+"""Limit Order Price Protection, 2614(a)(1)(ix), and the Trading Collar, 2618(b)(1)."""
+
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from emulator.core.fields import BUY, side_word
+from emulator.core.reasons import Why, because
+from emulator.core.ticks import EQUITY_TICKS
+from emulator.core.units import DOLLAR, PERCENT, WHOLE
+
+_GUIDELINES = ((25 * DOLLAR, 10 * PERCENT), (50 * DOLLAR, 5 * PERCENT))
+_TOP_GUIDELINE = 3 * PERCENT
+
+
+class Reference(NamedTuple):
+    name: str
+    price: int
+
+
+class Tape(Struct):
+    """What the consolidated tape has said of one stock today."""
+
+    prior_close: int | None
+    last_sale: int | None = None
+    halt_declared: bool = False
+    no_sale_since_halt: bool = False
+
+    def reference(self) -> Reference | None:
+        """2618(b)(1)(B), less the exemptions of (A)(i), (A)(ii) and (C)."""
+        if self.no_sale_since_halt:
+            return None
+        if self.last_sale is not None:
+            return Reference("last sale", self.last_sale)
+        if self.prior_close is None or self.halt_declared:
+            return None
+        return Reference("prior close", self.prior_close)
+
+
+class Threshold(NamedTuple):
+    """A price that lies the greater of some dollars and a percentage beyond a reference."""
+
+    sign: int
+    reference: Reference
+    dollars: int
+    percent: int
+
+    @property
+    def distance(self) -> int:
+        return max(self.dollars, self.reference.price * self.percent // WHOLE)
+
+    @property
+    def rank(self) -> int:
+        return EQUITY_TICKS.round_back(self.sign * self.reference.price + self.distance)
+
+    def workings(self) -> tuple[str, tuple[object, ...]]:
+        """A template and its values: `11.01 = PBO 10.01 + 10%, rounded down`."""
+        price = self.sign * self.rank
+        in_dollars = self.distance == self.dollars
+        template = "{:$} = {} {:$} " + ("+" if self.sign == BUY else "-")
+        template += " ${:$}" if in_dollars else " {:%}"
+        if (price - self.reference.price) * self.sign * WHOLE != max(
+            self.dollars * WHOLE, self.reference.price * self.percent
+        ):
+            template += ", rounded down" if self.sign == BUY else ", rounded up"
+        return template, (price, *self.reference, self.dollars if in_dollars else self.percent)
+
+
+def limit_price_protection(
+    sign: int, price: int, contra_quote: int | None, tape: Tape, dollars: int, percent: int
+) -> Why | None:
+    """2614(a)(1)(ix)(A), with the exemptions of (C) and the rounding of (D)."""
+    if contra_quote is None or tape.no_sale_since_halt:
+        reference = tape.reference()
+    else:
+        reference = Reference("PBO" if sign == BUY else "PBB", contra_quote)
+    if reference is None:
+        return None
+    threshold = Threshold(sign, reference, dollars, percent)
+    if sign * price < threshold.rank:
+        return None
+    workings, values = threshold.workings()
+    return because(
+        "limit_price_protection",
+        "2614(a)(1)(ix)(A)",
+        "{} at {:$} is at or {} " + workings,
+        *(side_word(sign), price, _beyond(sign), *values),
+    )
+
+
+def trading_collar(sign: int, tape: Tape, dollars: int, multiplier: int) -> Threshold | None:
+    """2618(b)(1)(D) and (E). None where the collar is off."""
+    reference = tape.reference()
+    if reference is None:
+        return None
+    guideline = next((each for top, each in _GUIDELINES if reference.price <= top), _TOP_GUIDELINE)
+    return Threshold(sign, reference, dollars * multiplier, guideline * multiplier)
+
+
+def own_collar(collar: Threshold, dollars: int, *, may_widen: bool) -> Threshold:
+    """2618(b)(1)(F): the order's own dollar value, where it is the tighter or may be wider."""
+    if may_widen or dollars < collar.distance:
+        return Threshold(collar.sign, collar.reference, dollars, 0)
+    return collar
+
+
+def beyond_collar(collar: Threshold, price: int, verb: str) -> Why:
+    """2618(b)(1)(A)."""
+    workings, values = collar.workings()
+    return because(
+        "trading_collar",
+        "2618(b)(1)(A)",
+        "{} would {} at {:$}, {} its collar " + workings,
+        *(side_word(collar.sign), verb, price, _beyond(collar.sign), *values),
+    )
+
+
+def _beyond(sign: int) -> str:
+    return "above" if sign == BUY else "below"
