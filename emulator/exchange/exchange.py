@@ -1,0 +1,174 @@
+"""The running exchange, driven by steps. Drills, replay, the server and the test kit all use it."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import trio
+from msgspec.structs import replace
+
+from emulator.core import steps
+from emulator.core.errors import InputError
+from emulator.core.fields import sign_of
+from emulator.core.market import PEARL, Print, Quote, ShortSalePeriod
+from emulator.core.requests import AmendTrade, Cancel, MassCancel, Modify, NewOrder, SidePurge
+from emulator.core.routing import AddInterest, DeclareHalt, Resume
+from emulator.core.setup import Setup
+from emulator.core.steps import Action, Step
+from emulator.exchange import expectations
+from emulator.exchange.expectations import Failure
+from emulator.exchange.faults import Faults
+from emulator.exchange.ledger import Ledger
+from emulator.exchange.tasks import Tasks
+from emulator.exchange.timeline import Remark, Timeline
+from emulator.feed.feed import Subscriber, TripBreaker
+from emulator.rules.luld import BREAKER_DECLINES
+
+
+class Exchange:
+    """Steps must have passed a StepChecker, which fills in their symbols and sessions."""
+
+    def __init__(self, tasks: Tasks, keep: int | None) -> None:
+        self.setup = tasks.setup
+        self.day = tasks.setup.day
+        self.tasks = tasks
+        self.network = tasks.network
+        self.port = tasks.port
+        self.books = tasks.engine.books
+        self.faults = Faults(tasks)
+        self.ledger = Ledger(keep)
+        self.timeline = Timeline(tasks.setup, keep)
+        self.failures: list[Failure] = []
+        self.checks = 0
+        """How many `expect` steps have run."""
+        if keep != 0:
+            self.port.observers += [self.ledger.apply, self.timeline.add]
+            self.subscribe(self.timeline.add)
+
+    @property
+    def now(self) -> int:
+        return self.network.now
+
+    def subscribe(self, subscriber: Subscriber, *, nbbo: bool = False, depth: bool = False) -> None:
+        """Market data. The NBBO and depth cost time, so they are made only for those who ask."""
+        feed = self.tasks.feed
+        feed.subscribers.append(subscriber)
+        if nbbo:
+            feed.nbbo_subscribers.append(subscriber)
+        if depth:
+            feed.depth_subscribers.append(subscriber)
+            self.tasks.engine.floor.wants_depth = True
+
+    def due_time(self, action: Action) -> int | None:
+        """The time that an `at` or `wait` step moves the clock to."""
+        if isinstance(action, steps.At):
+            return self.day.midnight + action.time
+        return self.now + action.duration if isinstance(action, steps.Wait) else None
+
+    async def play(self, step: Step) -> None:
+        """Runs one step until the system is quiet."""
+        action = step.action
+        if isinstance(action, steps.Together):
+            for inner in action.steps:
+                self.begin(inner)
+                await self.network.run(self.now + action.gap, settle=False)
+        elif not isinstance(action, steps.At | steps.Wait):
+            self.begin(step)
+        await self.network.run(self.due_time(action) or 0)
+
+    def begin(self, step: Step) -> None:
+        """Sets a step going without moving the clock. Not for `at`, `wait` or `together`."""
+        action, now = step.action, self.now
+        match action:
+            case NewOrder() | MassCancel() | SidePurge():
+                self.port.submit(action)
+            case Cancel() | Modify():
+                self.port.submit(self._aimed(action))
+            case steps.Expect():
+                self.checks += 1
+                self.failures += expectations.check(action, step.line, now, self.ledger, self.books)
+            case steps.Note():
+                self.timeline.add(Remark(now, action.text))
+            case steps.Fault():
+                target = action.venue or action.link or action.order or action.session
+                self.timeline.add(Remark(now, f"fault: {action.kind} {target}".strip()))
+                self.faults.set(action)
+            case steps.Bust():
+                self.port.submit(self._amendment(action, step.line))
+            case _:
+                self._move_market(action)
+
+    def _move_market(self, action: Action) -> None:
+        tasks, now = self.tasks, self.now
+        match action:
+            case steps.SetQuote(symbol, venue, bid, bid_size, ask, ask_size, protected):
+                sides = (bid, bid_size or 0, ask, ask_size or 0)
+                tasks.tell_venue(venue, Quote(now, symbol, venue, *sides, protected))
+            case steps.Trade(price, symbol, size, venue):
+                tasks.tell_venue(venue, Print(now, symbol, venue, price, size))
+            case steps.Interest(side, size, price, symbol):
+                primary = self.setup.symbols[symbol].primary
+                tasks.tell_venue(primary, AddInterest(symbol, sign_of(side), size, price))
+            case steps.Halt(symbol, reason, duration, venue):
+                self._tell(venue, DeclareHalt(symbol, reason, duration))
+            case steps.ResumeTrading(symbol, venue):
+                stock, is_ours = (
+                    self.setup.symbols.get(symbol),
+                    tasks.feed.instruments[symbol].outage,
+                )
+                self._tell(
+                    venue or (PEARL if is_ours or not stock else stock.primary), Resume(symbol)
+                )
+            case steps.ShortSaleRestriction(symbol):
+                tasks.to_feed.send(ShortSalePeriod(now, symbol))
+            case steps.TripCircuitBreaker(level, decline):
+                reached = [each for each, at in BREAKER_DECLINES.items() if (decline or 0) >= at]
+                if level or reached:
+                    tasks.to_feed.send(TripBreaker(level or reached[-1]))
+
+    def _tell(self, venue: str, message: DeclareHalt | Resume) -> None:
+        if venue == PEARL:
+            self.tasks.to_feed.send(message)
+        else:
+            self.tasks.tell_venue(venue, message)
+
+    def _aimed(self, request: Cancel | Modify) -> Cancel | Modify:
+        """Fills in what only the order itself can tell, such as a connected client's session."""
+        record = self.ledger.find(request.order, request.session)
+        if record is not None:
+            terms = record.terms
+            symbol = request.symbol or terms.symbol
+            return replace(request, order=terms.id, symbol=symbol, session=terms.session)
+        symbol = request.symbol or next(iter(self.books), "")
+        return replace(request, symbol=symbol, session=request.session or self.setup.first_session)
+
+    def _amendment(self, step: steps.Bust, line: int) -> AmendTrade:
+        trade_id = step.trade_id
+        if trade_id is None:
+            record = self.ledger.find(step.order, step.session)
+            fills = record.fills if record else []
+            if not fills or (step.fill or 1) > len(fills):
+                raise InputError(f"order {step.order} has {len(fills)} fills by now", line=line)
+            trade_id = fills[(step.fill or 0) - 1].trade_id
+        if trade_id not in self.tasks.engine.floor.trades:
+            raise InputError(f"no standing trade has id {trade_id}", line=line)
+        if isinstance(step, steps.Correct):
+            return AmendTrade(trade_id, step.price, step.size)
+        return AmendTrade(trade_id)
+
+
+@asynccontextmanager
+async def open_exchange(
+    setup: Setup, *, live: bool = False, keep: int | None = None
+) -> AsyncIterator[Exchange]:
+    """Starts the tasks. Nothing moves until the first `exchange.network.run()`, so subscribe first.
+
+    `keep` bounds the finished orders and events that are remembered; 0 remembers none.
+    """
+    try:
+        async with trio.open_nursery() as nursery:
+            yield Exchange(Tasks(setup, nursery, live=live), keep)
+            nursery.cancel_scope.cancel()
+    except BaseExceptionGroup as group:
+        if len(group.exceptions) == 1:
+            raise group.exceptions[0] from group.exceptions[0].__cause__
+        raise

@@ -1,0 +1,1 @@
+"""Other people's activity: made up from a seed, or played back from users' files."""
