@@ -55,7 +55,7 @@ def halt_drill(path: str | os.PathLike[str], date: datetime.date | None, symbol:
         f"name: {_scalar(f'halts{of_symbol} on {day}')}",
         f"date: {day}",
         f"start: {_time(start)}",
-        "background: {rate: 0.01}",
+        "background: {rate: 0.001}",
         "symbols:",
         *(f"  {_scalar(one.symbol)}: {{primary: {_scalar(one.primary)}}}" for one, *_ in listings),
         "steps:",

@@ -5,6 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import Final
 
+from emulator.core.market import PEARL
+from emulator.core.markets import TAPE_CODES_AND_MICS
 from emulator.inputs.values import name_key, quoted
 
 _SPELLINGS: Final = {
@@ -52,5 +54,6 @@ def parse_venue(text: str) -> str:
 
 
 def parse_listing_market(text: str) -> str:
-    """As `parse_venue`, but Nasdaq may also name its own listings by their tier's letter."""
-    return "nasdaq" if name_key(text) in _NASDAQ_TIERS else parse_venue(text)
+    """Nasdaq may name its listings by their tier's letter. A market we do not know is `other`."""
+    venue = "nasdaq" if name_key(text) in _NASDAQ_TIERS else parse_venue(text)
+    return venue if venue in TAPE_CODES_AND_MICS and venue != PEARL else "other"

@@ -24,7 +24,7 @@ def test_the_latest_day_as_a_drill(saved):
         "name": "halts on 2024-08-28",
         "date": datetime.date(2024, 8, 28),
         "start": "09:55:00",
-        "background": {"rate": 0.01},
+        "background": {"rate": 0.001},
         "symbols": {"BRK A": {"primary": "nyse"}, "ON": {"primary": "nasdaq"}},
         "steps": [
             {"at": "10:00:30"},

@@ -1,0 +1,78 @@
+"""The `pearl-emu` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from emulator.core.errors import InputError
+from emulator.core.text import printable
+
+COMMANDS = {
+    "demo": "run a bundled trading day with a halt and a re-opening, and tell its story",
+    "drill": "run drill files in virtual time",
+    "serve": "open the ports to real clients",
+    "replay": "play recorded LOBSTER order flow through the exchange, and compare with the record",
+    "journal": "print, verify or convert a journal",
+    "campaign": "run drills across seeds and settings, with your algo",
+    "examples": "list, run or copy the bundled drills",
+    "import": "make a drill from a real halt list",
+    "schema": "print the JSON Schema of drill files, for editors",
+}
+_MODULES = {"import": "importing"}
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version
+
+        print(f"pearl-emulator {version('pearl-emulator')}")
+        parser.exit()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        args = _parser(arguments[0] if arguments else "").parse_args(arguments)
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"pearl-emu: {printable(str(error))}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Keep Python from reporting it at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pearl-emu",
+        description="An emulator of the MIAX Pearl exchange. Not affiliated with MIAX.",
+        epilog="Exit status: 0 all held, 1 an expectation failed, 2 bad usage or bad input.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        # Only the chosen command is imported, which keeps start-up short.
+        if name == chosen:
+            module = import_module(f"{__name__}.{_MODULES.get(name, name)}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser

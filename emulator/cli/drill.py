@@ -1,0 +1,56 @@
+"""pearl-emu drill"""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Iterable
+
+from emulator.cli.options import check_output, option, write_output
+from emulator.drill.loading import drill_files, load_drills
+from emulator.drill.running import run_drill
+from emulator.inputs.values import parse_count
+from emulator.output.machine import results_json, results_junit
+from emulator.output.text import result_lines, summary
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="drill files, or folders of them")
+    add_run_options(parser)
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object, not the text")
+    parser.add_argument("--junit", metavar="F", help="also write JUnit XML to this file")
+    parser.add_argument(
+        "--seed", type=option(parse_count), metavar="N", help="use this seed for every drill"
+    )
+    parser.add_argument(
+        "-q", "--quiet", action="store_true", help="leave out the timeline; show only results"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    return run_files(args.files, args)
+
+
+def run_files(paths: Iterable[str | os.PathLike[str]], args: argparse.Namespace) -> int:
+    started, files = time.perf_counter(), drill_files(paths)
+    check_output(args.junit, files)
+    # Every file is read first, so that a fault in the last stops the run before it prints.
+    drills = [drill for file in files for drill in load_drills(file)]
+    results = []
+    for drill in drills:
+        if args.seed is not None:
+            drill.seed = args.seed
+        results.append(run_drill(drill))
+    if args.junit:
+        write_output(args.junit, results_junit(results))
+    if args.json:
+        print(results_json(results))
+    else:
+        for result in results:
+            print("\n".join(result_lines(result, timeline=not args.quiet)))
+        print(summary(results), flush=True)
+    print(f"took {time.perf_counter() - started:.2f} s", file=sys.stderr)
+    return 0 if all(result.passed for result in results) else 1

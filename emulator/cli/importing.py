@@ -1,0 +1,22 @@
+"""pearl-emu import"""
+
+import argparse
+
+from emulator.cli.options import option
+from emulator.inputs.halt_drill import halt_drill
+from emulator.inputs.values import parse_date
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    kinds = parser.add_subparsers(metavar="KIND", required=True)
+    halts = kinds.add_parser("halts", help="print a drill made from NYSE's CSV or Nasdaq's RSS")
+    halts.add_argument("file", metavar="FILE", help="the halt list, as it was saved")
+    halts.add_argument(
+        "--date", type=option(parse_date), metavar="D", help="default: the list's latest day"
+    )
+    halts.add_argument("--symbol", metavar="S", help="default: every symbol halted that day")
+
+
+def run(args: argparse.Namespace) -> int:
+    print(halt_drill(args.file, args.date, args.symbol), end="")
+    return 0

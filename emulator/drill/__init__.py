@@ -1,0 +1,1 @@
+"""Drill files: reading, checking and running them."""

@@ -1,0 +1,29 @@
+"""A drill: a setup, the files that feed it, and its steps."""
+
+from typing import Annotated, Literal
+
+from msgspec import Struct, field
+
+from emulator.core.fields import Kind
+from emulator.core.setup import Setup
+from emulator.core.steps import Step
+
+
+class MarketFiles(Struct):
+    """TAQ-style files. Paths are relative to the drill file."""
+
+    quotes: tuple[str, ...] = ()
+    trades: tuple[str, ...] = ()
+    symbol: str | None = None
+    """Plays every row as this symbol, whatever the file calls it."""
+
+
+class Drill(Setup):
+    version: Literal[1] = 1
+    name: str = ""
+    description: str = ""
+    symbol_files: tuple[str, ...] = ()
+    market_data: MarketFiles | None = None
+    steps: list[Step] = field(default_factory=list)
+    file: Annotated[str, Kind.INTERNAL] = ""
+    line: Annotated[int, Kind.INTERNAL] = 0

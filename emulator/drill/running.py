@@ -1,0 +1,42 @@
+"""Runs a drill in virtual time."""
+
+import trio
+from msgspec import Struct
+
+from emulator.drill.drill import Drill
+from emulator.drill.loading import errors_in
+from emulator.exchange.exchange import Exchange, open_exchange
+from emulator.exchange.expectations import Failure
+from emulator.exchange.timeline import Event
+
+
+class DrillResult(Struct):
+    drill: Drill
+    events: list[Event]
+    failures: list[Failure]
+    checks: int
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+
+def result_of(drill: Drill, exchange: Exchange) -> DrillResult:
+    return DrillResult(drill, exchange.timeline.events(), exchange.failures, exchange.checks)
+
+
+async def play_steps(drill: Drill, exchange: Exchange) -> None:
+    await exchange.network.run()
+    with errors_in(drill.file):
+        for step in drill.steps:
+            await exchange.play(step)
+
+
+async def play_drill(drill: Drill) -> DrillResult:
+    async with open_exchange(drill) as exchange:
+        await play_steps(drill, exchange)
+    return result_of(drill, exchange)
+
+
+def run_drill(drill: Drill) -> DrillResult:
+    return trio.run(play_drill, drill)

@@ -1,0 +1,254 @@
+"""Checks each step against the setup and the steps before it, and fills in its defaults."""
+
+from typing import Any
+
+from msgspec.structs import replace
+
+from emulator.core import steps
+from emulator.core.errors import InputError
+from emulator.core.market import PEARL
+from emulator.core.requests import Cancel, MassCancel, Modify, NewOrder, SidePurge
+from emulator.core.settings import DEFAULT_SESSION
+from emulator.core.setup import Setup
+from emulator.core.steps import ORDER_CHECKS, SYMBOL_CHECKS, Action, Step
+from emulator.core.units import HOUR, WHOLE, format_price, format_time_of_day
+from emulator.drill.names import Instruments
+from emulator.drill.reading import suggest
+from emulator.drill.shapes import fields_of
+from emulator.inputs.values import quoted
+
+MAX_VENUES = 100
+MAX_MARKET_SIZE = 2**32 - 1
+OPTIONS_VENUE = "cboe"
+_STRIKE = ("skip", "count", "percent", "duration")
+_ON_REQUEST = ("session", "order", "request", *_STRIKE)
+_FAULT_FIELDS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("drop_request", "reject", "drop_ack"), _ON_REQUEST),
+    **dict.fromkeys(("delay_request", "delay_ack"), (*_ON_REQUEST, "delay", "jitter")),
+    "delay_link": ("link", "venue", "delay", "jitter", *_STRIKE),
+    "venue_slow": ("venue", "delay", "jitter", *_STRIKE),
+    **dict.fromkeys(("venue_silent", "venue_rejects", "venue_cancels"), ("venue", "duration")),
+    "stale_feed": ("duration",),
+    "disconnect": ("session",),
+    "failover": ("engine",),
+    "sequence_gap": ("session", "count"),
+    **dict.fromkeys(("drop_packets", "repeat_packets", "reorder_packets"), ("feed", *_STRIKE)),
+    "clear": (),
+}
+
+
+class StepChecker:
+    """`has_clients` allows ids and sessions that only a connected client or an algo will bring."""
+
+    def __init__(self, setup: Setup, *, has_clients: bool = False) -> None:
+        self._setup = setup
+        self._has_clients = has_clients
+        self._instruments = Instruments(setup)
+        self._orders: dict[str, tuple[NewOrder, int]] = {}
+        self._venues: set[str] = set()
+        self._clock = setup.start
+
+    def check(self, step: Step) -> Step:
+        """Raises InputError with the step's line."""
+        try:
+            return Step(self._check(step.action, step.line), step.line)
+        except ValueError as error:
+            raise InputError(str(error), line=step.line) from None
+
+    def _check(self, action: Action, line: int) -> Action:
+        match action:
+            case steps.At() | steps.Wait():
+                self._move_clock(action)
+            case NewOrder():
+                return self._new_order(action, line)
+            case Cancel() | Modify():
+                return self._amendment(action)
+            case MassCancel():
+                return replace(action, session=self._session(action.session))
+            case SidePurge():
+                session = self._session(action.session)
+                return replace(action, session=session, symbol=self._symbol(action.symbol))
+            case steps.Expect():
+                return self._expect(action)
+            case steps.Fault():
+                return self._fault(action)
+            case steps.Bust():
+                self._bust(action)
+            case steps.TripCircuitBreaker() if (action.level is None) == (action.decline is None):
+                raise ValueError("circuit_breaker needs either level or decline")
+            case steps.Together():
+                if any(isinstance(each.action, _NOT_TOGETHER) for each in action.steps):
+                    raise ValueError("together cannot hold at, wait or together; use its gap")
+                return replace(action, steps=[self.check(each) for each in action.steps])
+            case steps.SetQuote():
+                return self._quote(action)
+            case steps.Trade() | steps.Interest() | steps.ShortSaleRestriction():
+                return self._stock_step(action)
+            case steps.Halt() | steps.ResumeTrading():
+                return self._halt(action)
+        return action
+
+    def _move_clock(self, action: steps.At | steps.Wait) -> None:
+        time = action.time if isinstance(action, steps.At) else self._clock + action.duration
+        before = format_time_of_day(self._clock, trim=True)
+        if time < self._clock:
+            wanted = format_time_of_day(time, trim=True)
+            raise ValueError(f"at {wanted} is in the past: the clock is at {before} by this step")
+        if time > 24 * HOUR:
+            raise ValueError(f"this wait from {before} runs past midnight; a drill is one day")
+        self._clock = time
+
+    def _new_order(self, order: NewOrder, line: int) -> NewOrder:
+        if not order.id:
+            raise ValueError("order needs id")
+        order = replace(
+            order, symbol=self._symbol(order.symbol), session=self._session(order.session)
+        )
+        if self._has_clients:
+            return order
+        if order.id in self._orders:
+            first = self._orders[order.id][1]
+            raise ValueError(f"order id {quoted(order.id)} is used already, on line {first}")
+        self._orders[order.id] = (order, line)
+        return order
+
+    def _amendment(self, request: Cancel | Modify) -> Cancel | Modify:
+        order = self._order(request.order)
+        if isinstance(request, Modify):
+            changes = ("size", "price", "side", "min_size", "max_floor", "tif", "expire_time")
+            if all(getattr(request, name) is None for name in changes) and not request.id:
+                raise ValueError(f"modify needs one of {', '.join(changes)}")
+            if order is not None and request.id:
+                self._orders.setdefault(request.id, self._orders[request.order])
+        symbol = self._symbol(request.symbol) if request.symbol else order and order.symbol
+        session = self._session(request.session) if request.session else order and order.session
+        return replace(request, symbol=symbol or "", session=session or "")
+
+    def _expect(self, expect: steps.Expect) -> steps.Expect:
+        of_order, of_symbol = expect.given(ORDER_CHECKS), expect.given(SYMBOL_CHECKS)
+        if not (of_order or of_symbol):
+            raise ValueError("this expect checks nothing; give a field such as status or bid")
+        if of_order and not expect.order:
+            raise ValueError(f"expect needs order, to check {of_order[0]}")
+        order = self._order(expect.order) if expect.order else None
+        if of_symbol or expect.symbol:
+            named = expect.symbol or (order.symbol if order else "")
+            return replace(expect, symbol=self._symbol(named))
+        return expect
+
+    def _quote(self, quote: steps.SetQuote) -> steps.SetQuote:
+        symbol = self._symbol(quote.symbol)
+        series, sides = self._setup.options.get(symbol), dict[str, Any]()
+        for name in ("bid", "ask"):
+            price, size = getattr(quote, name), getattr(quote, f"{name}_size")
+            if price is None and size:
+                raise ValueError(f"{name}_size is given without {name}")
+            size = (10 if series else 100) if size is None else size
+            # A zero price or size is how feeds write an empty side.
+            if price and size:
+                _check_amounts(name, price, size)
+                sides |= {name: price, f"{name}_size": size}
+            else:
+                sides |= {name: None, f"{name}_size": None}
+        return replace(quote, symbol=symbol, venue=self._venue(quote.venue, symbol), **sides)
+
+    def _stock_step(
+        self, step: steps.Trade | steps.Interest | steps.ShortSaleRestriction
+    ) -> Action:
+        symbol = self._symbol(step.symbol)
+        if not isinstance(step, steps.ShortSaleRestriction):
+            _check_amounts("price", step.price, step.size)
+        if isinstance(step, steps.Trade):
+            return replace(step, symbol=symbol, venue=self._venue(step.venue, symbol))
+        if symbol not in self._setup.symbols:
+            raise ValueError(f"{quoted(symbol)} is an option series; this step is for stocks")
+        return replace(step, symbol=symbol)
+
+    def _halt(self, step: steps.Halt | steps.ResumeTrading) -> Action:
+        symbol = self._symbol(step.symbol)
+        stock = self._setup.symbols.get(symbol)
+        allowed = [PEARL, stock.primary] if stock else [PEARL]
+        if isinstance(step, steps.Halt) and step.reason != "operational":
+            allowed = allowed[-1:]
+        if step.venue and step.venue not in allowed:
+            raise ValueError(f"venue must be {' or '.join(allowed)} here")
+        default = allowed[0] if isinstance(step, steps.Halt) else ""
+        return replace(step, symbol=symbol, venue=step.venue or default)
+
+    def _bust(self, step: steps.Bust) -> None:
+        if bool(step.order) == (step.trade_id is not None):
+            raise ValueError("name the trade by either order or trade_id")
+        if step.order:
+            self._order(step.order)
+        if step.fill == 0:
+            raise ValueError("fills are counted from 1")
+        if isinstance(step, steps.Correct):
+            if step.price is None and step.size is None:
+                raise ValueError("correct needs price or size")
+            _check_amounts("price", step.price, 1 if step.size is None else step.size)
+
+    def _fault(self, fault: steps.Fault) -> steps.Fault:
+        takes, known = _FAULT_FIELDS[fault.kind], fields_of(steps.Fault)
+        for name, field in known.items():
+            if name != "kind" and name not in takes and getattr(fault, name) != field.default:
+                takes_text = ", ".join(takes) or "no fields"
+                raise ValueError(f"fault {fault.kind} does not take {name}; it takes {takes_text}")
+        if "delay" in takes and not (fault.delay or fault.jitter):
+            raise ValueError(f"fault {fault.kind} needs delay or jitter")
+        for kind, name in (("delay_link", "link"), ("stale_feed", "duration")):
+            if fault.kind == kind and not getattr(fault, name):
+                raise ValueError(f"fault {kind} needs {name}")
+        if not 0 <= (fault.percent or 0) <= WHOLE:
+            raise ValueError("percent must be from 0 to 100")
+        if not 1 <= fault.engine <= self._setup.settings.engines:
+            raise ValueError(f"engine must be from 1 to {self._setup.settings.engines}")
+        if fault.venue or fault.kind.startswith("venue_"):
+            symbol = "" if fault.venue else self._symbol("", "venue")
+            fault = replace(fault, venue=self._venue(fault.venue, symbol))
+        return replace(fault, session=fault.session and self._session(fault.session))
+
+    def _symbol(self, text: str, key: str = "symbol") -> str:
+        names = self._instruments.names
+        if not text and len(names) != 1:
+            raise ValueError(f"{key} is needed, since the drill has {len(names)} instruments")
+        found = self._instruments.find(text) if text else names[0]
+        if found is None:
+            raise ValueError(f"unknown symbol {quoted(text)}; {suggest(text, names)}")
+        return found
+
+    def _session(self, name: str) -> str:
+        declared = self._setup.sessions
+        if not name or name in (declared or (DEFAULT_SESSION,)):
+            return name or self._setup.first_session
+        if self._has_clients and not declared and not name.startswith("~"):
+            return name
+        raise ValueError(f"unknown session {quoted(name)}; {suggest(name, declared)}")
+
+    def _venue(self, name: str, symbol: str) -> str:
+        if name == PEARL:
+            raise ValueError("pearl is this exchange; only orders make its quotes and prints")
+        stock = self._setup.symbols.get(symbol)
+        name = name or (stock.primary if stock else OPTIONS_VENUE)
+        if name not in self._venues and len(self._venues) >= MAX_VENUES:
+            raise ValueError(f"more than {MAX_VENUES} venues")
+        self._venues.add(name)
+        return name
+
+    def _order(self, name: str) -> NewOrder | None:
+        if name in self._orders:
+            return self._orders[name][0]
+        if self._has_clients:
+            return None
+        raise ValueError(
+            f"no earlier step sends order {quoted(name)}; {suggest(name, self._orders)}"
+        )
+
+
+_NOT_TOGETHER = (steps.At, steps.Wait, steps.Together)
+
+
+def _check_amounts(name: str, price: int | None, size: int) -> None:
+    if price is not None and price <= 0:
+        raise ValueError(f"{name} {format_price(price)} must be above zero")
+    if not 0 < size <= MAX_MARKET_SIZE:
+        raise ValueError(f"size must be from 1 to {MAX_MARKET_SIZE}")

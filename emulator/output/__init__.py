@@ -1,0 +1,1 @@
+"""Results for people and programs: timeline text, JSON and JUnit XML."""
