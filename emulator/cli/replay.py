@@ -1,0 +1,77 @@
+"""pearl-emu replay"""
+
+import argparse
+import os
+import sys
+import time
+
+import msgspec
+from tqdm import tqdm
+
+from emulator.cli.options import option
+from emulator.core.instruments import Stock
+from emulator.core.text import printable
+from emulator.inputs.text import read_lines
+from emulator.inputs.values import parse_count, parse_date, parse_price, parse_ticker
+from emulator.replay.running import replay
+from emulator.replay.text import outcome_lines
+
+_TEXT_EXAMPLES = 2
+_JSON_EXAMPLES = 100
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("messages", metavar="MESSAGES.csv", help="a LOBSTER message file")
+    add("--book", metavar="ORDERBOOK.csv", help="its order book file, of any depth")
+    add("--json", action="store_true", help="print one JSON object, not the text")
+    add(
+        "--examples",
+        type=option(parse_count),
+        metavar="N",
+        help=f"differences listed for each cause (default {_TEXT_EXAMPLES}; JSON {_JSON_EXAMPLES})",
+    )
+    add("--symbol", type=option(parse_ticker), help="the ticker (default: from the file's name)")
+    add("--date", type=option(parse_date), help="the trading day (default: from the file's name)")
+    add(
+        "--prior-close",
+        type=option(parse_price),
+        metavar="PRICE",
+        help="the reference for price protection until the first trade",
+    )
+    add("--luld-tier", type=int, choices=(1, 2), help="apply this tier's LULD price bands")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a progress bar (default: when standard error is a terminal)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    started = time.perf_counter()
+    shows_bar = sys.stderr.isatty() if args.progress is None else args.progress
+    # A pipe can be read only once, so its bar has no end.
+    can_count = shows_bar and os.path.isfile(args.messages)
+    total = sum(1 for _ in read_lines(args.messages)) if can_count else None
+    examples = _JSON_EXAMPLES if args.json else _TEXT_EXAMPLES
+    with tqdm(
+        total=total, unit=" rows", unit_scale=True, leave=False, disable=not shows_bar
+    ) as bar:
+        outcome = replay(
+            args.messages,
+            args.book,
+            symbol=args.symbol,
+            date=args.date,
+            stock=Stock(prior_close=args.prior_close, luld_tier=args.luld_tier),
+            examples=examples if args.examples is None else args.examples,
+            on_progress=bar.update,
+        )
+    seconds = time.perf_counter() - started
+    if args.json:
+        print(msgspec.json.encode(outcome).decode(), flush=True)
+        for warning in outcome.warnings:
+            print(f"warning: {printable(warning)}", file=sys.stderr)
+    else:
+        print("\n".join(outcome_lines(outcome)), flush=True)
+    print(f"took {seconds:.2f} s, {outcome.messages / seconds:,.0f} rows/s", file=sys.stderr)
+    return 0

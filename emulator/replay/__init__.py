@@ -1,0 +1,1 @@
+"""Plays recorded order flow through the exchange, and compares the outcome with the record."""
