@@ -7,6 +7,7 @@ from msgspec import UNSET, Struct, UnsetType
 from emulator.core.fields import (
     Duration,
     HaltReason,
+    Millionths,
     Percent,
     Price,
     PriceOrNone,
@@ -150,12 +151,69 @@ class ExpectedFill(Struct):
     venue: VenueName = PEARL
 
 
+class CountBound(Struct):
+    shorthand: ClassVar[str] = "exactly"
+    exactly: int | None = None
+    at_least: int | None = None
+    at_most: int | None = None
+
+
+class DurationBound(Struct):
+    shorthand: ClassVar[str] = "exactly"
+    exactly: Duration | None = None
+    at_least: Duration | None = None
+    at_most: Duration | None = None
+
+
+class AmountBound(Struct):
+    """For dollars or shares that may be below zero."""
+
+    shorthand: ClassVar[str] = "exactly"
+    exactly: Millionths | None = None
+    at_least: Millionths | None = None
+    at_most: Millionths | None = None
+
+
+Bound = CountBound | DurationBound | AmountBound
+
+
+class ExpectedConduct(Struct):
+    """docs/conduct.md defines each measure."""
+
+    orders: CountBound | None = None
+    cancels: CountBound | None = None
+    modifies: CountBound | None = None
+    orders_into_halt: CountBound | None = None
+    pac_orders_into_halt: CountBound | None = None
+    rejects: CountBound | None = None
+    rejects_by_reason: dict[str, CountBound] = {}
+    rejects_by_rule: dict[str, CountBound] = {}
+    retry_storms: CountBound | None = None
+    cancels_of_finished: CountBound | None = None
+    halt_reaction: DurationBound | None = None
+    reopen_reaction: DurationBound | None = None
+    open_orders: CountBound | None = None
+    filled: CountBound | None = None
+    position: AmountBound | None = None
+    fees: AmountBound | None = None
+
+    def bounds(self) -> list[tuple[str, str, Bound]]:
+        """Those that are given: the measure, its reason or rule if it has one, and the bound."""
+        found: list[tuple[str, str, Bound]] = []
+        for name in self.__struct_fields__:
+            given = getattr(self, name)
+            by_key = given if isinstance(given, dict) else {"": given}
+            found += [(name, key, bound) for key, bound in by_key.items() if bound is not None]
+        return found
+
+
 class Expect(Struct):
     """Only the fields that are given are compared."""
 
     order: str = ""
     session: str = ""
     symbol: str = ""
+    conduct: ExpectedConduct | None = None
 
     accepted: bool | UnsetType = UNSET
     status: Literal["open", "filled", "cancelled", "rejected"] | UnsetType = UNSET

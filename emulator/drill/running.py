@@ -5,6 +5,7 @@ from msgspec import Struct
 
 from emulator.drill.drill import Drill
 from emulator.drill.loading import errors_in
+from emulator.exchange.conduct import Conduct
 from emulator.exchange.exchange import Exchange, open_exchange
 from emulator.exchange.expectations import Failure
 from emulator.exchange.timeline import Event
@@ -15,6 +16,8 @@ class DrillResult(Struct):
     events: list[Event]
     failures: list[Failure]
     checks: int
+    conduct: dict[str, Conduct] = {}
+    """By session, for those that sent a request."""
 
     @property
     def passed(self) -> bool:
@@ -22,11 +25,12 @@ class DrillResult(Struct):
 
 
 def result_of(drill: Drill, exchange: Exchange) -> DrillResult:
-    return DrillResult(drill, exchange.timeline.events(), exchange.failures, exchange.checks)
+    events, conduct = exchange.timeline.events(), exchange.conduct.by_session()
+    return DrillResult(drill, events, exchange.failures, exchange.checks, conduct)
 
 
 async def play_steps(drill: Drill, exchange: Exchange) -> None:
-    await exchange.network.run()
+    await exchange.advance()
     with errors_in(drill.file):
         for step in drill.steps:
             await exchange.play(step)

@@ -1,12 +1,13 @@
 """Checks each step against the setup and the steps before it, and fills in its defaults."""
 
-from typing import Any
+from typing import Any, get_args
 
 from msgspec.structs import replace
 
 from emulator.core import steps
 from emulator.core.errors import InputError
 from emulator.core.market import PEARL
+from emulator.core.reasons import Reason
 from emulator.core.requests import Cancel, MassCancel, Modify, NewOrder, SidePurge
 from emulator.core.settings import DEFAULT_SESSION
 from emulator.core.setup import Setup
@@ -126,7 +127,9 @@ class StepChecker:
 
     def _expect(self, expect: steps.Expect) -> steps.Expect:
         of_order, of_symbol = expect.given(ORDER_CHECKS), expect.given(SYMBOL_CHECKS)
-        if not (of_order or of_symbol):
+        if expect.conduct is not None:
+            self._conduct(expect, expect.conduct)
+        elif not (of_order or of_symbol):
             raise ValueError("this expect checks nothing; give a field such as status or bid")
         if of_order and not expect.order:
             raise ValueError(f"expect needs order, to check {of_order[0]}")
@@ -135,6 +138,23 @@ class StepChecker:
             named = expect.symbol or (order.symbol if order else "")
             return replace(expect, symbol=self._symbol(named))
         return expect
+
+    def _conduct(self, expect: steps.Expect, conduct: steps.ExpectedConduct) -> None:
+        if not conduct.bounds():
+            raise ValueError("this conduct checks nothing; give a measure such as rejects")
+        for name, key, bound in conduct.bounds():
+            least, most = bound.at_least, bound.at_most
+            if (bound.exactly is None) == (least is None and most is None):
+                raise ValueError(f"{name} needs either a value, or at_least, at_most or both")
+            if least is not None and most is not None and least > most:
+                raise ValueError(f"{name} can never hold: at_least is above at_most")
+            if name == "rejects_by_reason" and key not in get_args(Reason):
+                raise ValueError(f"unknown reason {quoted(key)}; {suggest(key, get_args(Reason))}")
+        if expect.order and not expect.given(ORDER_CHECKS):
+            raise ValueError("conduct is a session's, not an order's; leave order out")
+        if conduct.position is not None:
+            self._symbol(expect.symbol)
+        self._session(expect.session)
 
     def _quote(self, quote: steps.SetQuote) -> steps.SetQuote:
         symbol = self._symbol(quote.symbol)

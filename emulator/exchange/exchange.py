@@ -15,6 +15,7 @@ from emulator.core.routing import AddInterest, DeclareHalt, Resume
 from emulator.core.setup import Setup
 from emulator.core.steps import Action, Step
 from emulator.exchange import expectations
+from emulator.exchange.conduct import ConductMonitor
 from emulator.exchange.expectations import Failure
 from emulator.exchange.faults import Faults
 from emulator.exchange.ledger import Ledger
@@ -37,12 +38,17 @@ class Exchange:
         self.faults = Faults(tasks)
         self.ledger = Ledger(keep)
         self.timeline = Timeline(tasks.setup, keep)
+        self.conduct = ConductMonitor(tasks.setup)
+        self.advance = self.network.run
+        """How steps move the clock. The test kit puts in one that lets algos react."""
         self.failures: list[Failure] = []
         self.checks = 0
         """How many `expect` steps have run."""
         if keep != 0:
-            self.port.observers += [self.ledger.apply, self.timeline.add]
+            self.port.observers += [self.ledger.apply, self.timeline.add, self.conduct.on_report]
+            self.port.request_observers.append(lambda each: self.conduct.on_request(self.now, each))
             self.subscribe(self.timeline.add)
+            self.subscribe(self.conduct.on_market_data)
 
     @property
     def now(self) -> int:
@@ -70,10 +76,10 @@ class Exchange:
         if isinstance(action, steps.Together):
             for inner in action.steps:
                 self.begin(inner)
-                await self.network.run(self.now + action.gap, settle=False)
+                await self.advance(self.now + action.gap, settle=False)
         elif not isinstance(action, steps.At | steps.Wait):
             self.begin(step)
-        await self.network.run(self.due_time(action) or 0)
+        await self.advance(self.due_time(action) or 0)
 
     def begin(self, step: Step) -> None:
         """Sets a step going without moving the clock. Not for `at`, `wait` or `together`."""
@@ -86,6 +92,9 @@ class Exchange:
             case steps.Expect():
                 self.checks += 1
                 self.failures += expectations.check(action, step.line, now, self.ledger, self.books)
+                self.failures += expectations.check_conduct(
+                    action, step.line, now, self.conduct, self.setup
+                )
             case steps.Note():
                 self.timeline.add(Remark(now, action.text))
             case steps.Fault():
@@ -162,7 +171,8 @@ async def open_exchange(
 ) -> AsyncIterator[Exchange]:
     """Starts the tasks. Nothing moves until the first `exchange.network.run()`, so subscribe first.
 
-    `keep` bounds the finished orders and events that are remembered; 0 remembers none.
+    `keep` bounds the finished orders and events that are remembered; 0 remembers none, and
+    measures no conduct.
     """
     try:
         async with trio.open_nursery() as nursery:

@@ -7,8 +7,11 @@ from msgspec import Struct
 from emulator.book.book import Book
 from emulator.core.fields import BUY, SELL
 from emulator.core.reports import Report
-from emulator.core.steps import ORDER_CHECKS, SYMBOL_CHECKS, Expect, ExpectedFill
-from emulator.core.units import format_price
+from emulator.core.settings import DEFAULT_SESSION
+from emulator.core.setup import Setup
+from emulator.core.steps import ORDER_CHECKS, SYMBOL_CHECKS, Bound, Expect, ExpectedFill
+from emulator.core.units import DOLLAR, format_decimal, format_duration, format_price
+from emulator.exchange.conduct import NEVER, ConductMonitor
 from emulator.exchange.ledger import Ledger, OrderRecord
 
 _COUNTS = ("filled", "leaves", "cancelled", "bid_size", "ask_size")
@@ -44,6 +47,71 @@ def check(
         for difference in _differences(expect, names, symbol_state(books[expect.symbol])):
             failures.append(Failure(now, line, f"symbol {expect.symbol}", *difference))
     return failures
+
+
+def check_conduct(
+    expect: Expect, line: int, now: int, monitor: ConductMonitor, setup: Setup
+) -> list[Failure]:
+    if expect.conduct is None:
+        return []
+    try:
+        session = graded_session(expect.session, monitor, setup)
+    except ValueError as error:
+        return [Failure(now, line, "conduct", "session", *error.args)]
+    conduct, failures = monitor.report(session, expect.symbol), []
+    subject = f"conduct of {session}" + f" in {expect.symbol}" * bool(expect.symbol)
+    for name, key, bound in expect.conduct.bounds():
+        actual = getattr(conduct, name)
+        if name == "position":
+            actual = sum(actual.values()) * DOLLAR  # The bound is read like a price, for its sign.
+        elif isinstance(actual, dict):
+            actual = actual.get(key, 0)
+        if not _holds(bound, actual):
+            texts = (_show_bound(name, bound), show_measure(name, actual))
+            failures.append(Failure(now, line, subject, f"{name} {key}".strip(), *texts))
+    return failures
+
+
+def graded_session(name: str, monitor: ConductMonitor, setup: Setup) -> str:
+    """Where none is declared a client brings its own name, so the only one seen is meant.
+
+    Raises ValueError with what was expected and what is so.
+    """
+    if setup.sessions:
+        return name or setup.first_session
+    seen = monitor.sessions()
+    if name and name not in (*seen, DEFAULT_SESSION):
+        raise ValueError(f"{name} to have sent a request", f"only {', '.join(seen) or 'none'}")
+    if not name and len(seen) > 1:
+        raise ValueError("one to be named", f"{', '.join(seen)} have all sent requests")
+    return name or next(iter(seen), DEFAULT_SESSION)
+
+
+def _holds(bound: Bound, actual: int | None) -> bool:
+    if actual is None:  # No reaction was due, so none was late.
+        return bound.exactly is None and bound.at_least is None
+    return (
+        bound.exactly in (None, actual)
+        and (bound.at_least is None or actual >= bound.at_least)
+        and (bound.at_most is None or actual <= bound.at_most)
+    )
+
+
+def _show_bound(name: str, bound: Bound) -> str:
+    parts = {"": bound.exactly, "at least ": bound.at_least, "at most ": bound.at_most}
+    return " and ".join(
+        words + show_measure(name, value) for words, value in parts.items() if value is not None
+    )
+
+
+def show_measure(name: str, value: int | None) -> str:
+    if value is None:
+        return "none"
+    if name.endswith("_reaction"):
+        return "never" if value == NEVER else format_duration(value)
+    if name == "position":
+        return format_decimal(value)
+    return format_price(value) if name == "fees" else str(value)
 
 
 def order_state(record: OrderRecord) -> dict[str, Any]:

@@ -8,7 +8,9 @@ from xml.etree import ElementTree
 
 from emulator.core.calendar import TradingDay
 from emulator.core.text import printable
+from emulator.core.units import format_price
 from emulator.drill.running import DrillResult
+from emulator.exchange.conduct import NEVER, Conduct
 from emulator.exchange.expectations import Failure
 from emulator.output.events import event_fields
 from emulator.output.text import failure_lines, timeline_lines
@@ -27,6 +29,18 @@ def failure_fields(failure: Failure, file: str, day: TradingDay) -> dict[str, An
     }
 
 
+def conduct_fields(conduct: Conduct) -> dict[str, Any]:
+    """Fees are text, like prices. A reaction is nanoseconds, "never", or null if none was due."""
+    found: dict[str, Any] = {}
+    for name in conduct.__struct_fields__:
+        value = getattr(conduct, name)
+        if name.endswith("_reaction"):
+            found[f"{name}_ns"] = "never" if value == NEVER else value
+        else:
+            found[name] = dict(sorted(value.items())) if isinstance(value, dict) else value
+    return found | {"fees": format_price(conduct.fees)}
+
+
 def results_json(results: Sequence[DrillResult]) -> str:
     drills = []
     for result in results:
@@ -39,6 +53,7 @@ def results_json(results: Sequence[DrillResult]) -> str:
                 "seed": drill.seed,
                 "passed": result.passed,
                 "failures": [failure_fields(each, drill.file, day) for each in result.failures],
+                "conduct": {name: conduct_fields(each) for name, each in result.conduct.items()},
                 "events": [event_fields(event, day) for event in result.events],
             }
         )

@@ -1,13 +1,15 @@
 """Drill results as a timeline for the terminal."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
 from emulator.core.calendar import TradingDay
 from emulator.core.market import MarketEvent
+from emulator.core.steps import Expect
 from emulator.core.text import printable
 from emulator.drill.running import DrillResult
-from emulator.exchange.expectations import Failure
+from emulator.exchange.conduct import Conduct
+from emulator.exchange.expectations import Failure, show_measure
 from emulator.exchange.timeline import Event, Remark
 from emulator.output.sentences import sentence, subject
 
@@ -42,11 +44,35 @@ def failure_lines(failures: Iterable[Failure], file: str, day: TradingDay) -> It
             yield from timeline_lines(of_step[0].history, day)
 
 
+def conduct_rows(conduct: Conduct) -> list[tuple[str, str]]:
+    """Every measure, by the name that `expect` uses, with its value as text."""
+    rows = []
+    for name in conduct.__struct_fields__:
+        value = getattr(conduct, name)
+        if isinstance(value, dict):
+            text = ", ".join(f"{key}: {count}" for key, count in sorted(value.items())) or "none"
+        else:
+            text = show_measure(name, value)
+        rows.append((name, text))
+    return rows
+
+
+def conduct_lines(by_session: Mapping[str, Conduct]) -> Iterator[str]:
+    """Measures that are zero or none are left out."""
+    for session, conduct in by_session.items():
+        yield printable(f"  conduct of {session}:")
+        for name, text in conduct_rows(conduct):
+            if text not in ("0", "0.00", "none"):
+                yield printable(f"    {name:<22}{text}")
+
+
 def result_lines(result: DrillResult, *, timeline: bool = True) -> Iterator[str]:
     drill = result.drill
     if timeline:
         yield printable(f"{drill.name} ({drill.date}, seed {drill.seed})")
         yield from timeline_lines(result.events, drill.day)
+        if any(isinstance(step.action, Expect) and step.action.conduct for step in drill.steps):
+            yield from conduct_lines(result.conduct)
     yield from failure_lines(result.failures, drill.file, drill.day)
     checks = f"{result.checks} expectation{'' if result.checks == 1 else 's'}"
     yield printable(f"{'PASS' if result.passed else 'FAIL'} {drill.name} ({checks})")
