@@ -1,6 +1,7 @@
 """After every change, moves the resting orders that it affects, and looks at no others."""
 
 from collections.abc import Iterator
+from heapq import heappop, heappush
 
 from emulator.book.book import Book
 from emulator.book.order import Order
@@ -27,8 +28,27 @@ Move = tuple[Order, Why | None, bool]
 
 
 def settle(book: Book) -> None:
+    """Every stale order leaves the book before any returns, so none trades at a stale price."""
+    in_hand: list[tuple[bool, int, Move]] = []
+    while in_hand or may_be_stale(book):
+        moves = _displayed_moves(book) or _hidden_moves(book)
+        if not (moves or in_hand):
+            moves = _unblocked(book)
+        for move in moves:
+            order = move[0]
+            book.take(order)
+            # Pegs and hidden orders take their prices from displayed ones, so those go first.
+            heappush(in_hand, (not order.displayed, order.sequence, move))
+        if not in_hand:
+            return
+        if not moves:
+            order, cause, may_trade = heappop(in_hand)[2]
+            work(book, order, cause, may_trade=may_trade)
+
+
+def may_be_stale(book: Book) -> bool:
     bids, asks = book.bids, book.asks
-    while book.trading and (
+    return book.trading and bool(
         book.watched
         or book.restless
         or book.short_sale_period
@@ -37,16 +57,7 @@ def settle(book: Book) -> None:
         or asks.top > -bids.away
         or bids.top > bids.band
         or asks.top > asks.band
-    ):
-        # Pegs and hidden orders take their prices from displayed ones, so those move first.
-        moves = _displayed_moves(book) or _hidden_moves(book) or _unblocked(book)
-        if not moves:
-            return
-        # All leave before any returns, so that none trades with another's stale price.
-        for order, _, _ in moves:
-            book.take(order)
-        for order, cause, may_trade in sorted(moves, key=lambda move: move[0].sequence):
-            work(book, order, cause, may_trade=may_trade)
+    )
 
 
 def reroute(book: Book, quote: Quote | None = None) -> None:
@@ -63,7 +74,7 @@ def reroute(book: Book, quote: Quote | None = None) -> None:
                 offered -= order.here
                 book.take(order)
                 order.may_route, order.has_rested, order.pinned = True, False, UNBOUNDED
-                work(book, order)
+                work(book, order, may_trade=False)
 
 
 def _priority(order: Order) -> tuple[int, bool, int]:

@@ -3,6 +3,7 @@
 from emulator.book.amending import confirm_modify, refuse_pending_cancel, refuse_pending_modify
 from emulator.book.book import Book
 from emulator.book.order import Child, Order
+from emulator.book.repricing import settle
 from emulator.book.routing import divert_pac
 from emulator.book.working import enter, wait, work
 from emulator.core.market import Execution
@@ -63,6 +64,7 @@ def _take_back(book: Book, order: Order, child: Child, done: ChildDone) -> None:
     failure = _failure(order, child, done)
     if done.cause == "unfilled":
         _forget_taken_quote(book, order, child)
+        settle(book)
     elif failure is None:
         order.may_route = False
     if failure and not order.pending_cancel:

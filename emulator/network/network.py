@@ -5,6 +5,7 @@ batch passes the turn to whichever task is due next, through that task's memory 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any, Protocol
@@ -83,6 +84,7 @@ class Network:
         self._until = now
         self._settling = False
         self._interrupted = False
+        self._stopped = False
         self._quiet, self._wait_quiet = trio.open_memory_channel[None](1)
 
     def inbox(self, name: str) -> Inbox:
@@ -112,9 +114,12 @@ class Network:
         Returns False if it was interrupted. One caller at a time; it cannot be cancelled midway.
         """
         self._until, self._settling, self._interrupted = max(until, self.now), settle, False
-        if self._pass_turn():
+        if not self._stopped and self._pass_turn():
             with trio.CancelScope(shield=True):
                 await self._wait_quiet.receive()
+        if self._stopped:
+            await trio.lowlevel.checkpoint()  # Raises the cancellation that stopped the tasks.
+            raise trio.ClosedResourceError("the exchange has stopped")
         self.awaited = True
         if not self._interrupted:
             self.now = max(self.now, until)
@@ -126,12 +131,15 @@ class Network:
                 batch = await inbox.receiver.receive()
                 node.receive(self.now, batch)
                 if not self._pass_turn():
-                    self._quiet.send_nowait(None)
+                    self._signal_quiet()
         finally:
             # A task that is gone cannot pass the turn on, so release whoever waits in `run`.
-            self._interrupted = True
-            if not self._quiet.statistics().current_buffer_used:
-                self._quiet.send_nowait(None)
+            self._stopped = self._interrupted = True
+            self._signal_quiet()
+
+    def _signal_quiet(self) -> None:
+        with suppress(trio.WouldBlock):
+            self._quiet.send_nowait(None)
 
     def _pass_turn(self) -> bool:
         mail = self._mail

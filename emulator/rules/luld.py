@@ -37,15 +37,16 @@ def reference_moves(reference: int, mean: int) -> bool:
 def reopening_collar(lower: int, upper: int, *, limit_up: bool) -> AuctionCollar:
     """The bands, widened once on the side that was hit."""
     hit = upper if limit_up else lower
-    step = 15 * CENT if hit <= 3 * DOLLAR else EQUITY_TICKS.nearest(hit * 5 // 100)
+    step = 15 * CENT if hit <= 3 * DOLLAR else hit * 5 // 100
     return widen(AuctionCollar(lower, upper, step), upward=limit_up)
 
 
 def widen(collar: AuctionCollar, *, upward: bool) -> AuctionCollar:
     step = collar.widening
     if upward:
-        return AuctionCollar(collar.lower, collar.upper + step, step)
-    return AuctionCollar(max(collar.lower - step, EQUITY_TICKS.small), collar.upper, step)
+        return AuctionCollar(collar.lower, EQUITY_TICKS.nearest(collar.upper + step), step)
+    lower = EQUITY_TICKS.nearest(max(collar.lower - step, EQUITY_TICKS.small))
+    return AuctionCollar(lower, collar.upper, step)
 
 
 def starts_short_sale_period(price: int, prior_close: int) -> bool:
