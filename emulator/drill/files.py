@@ -1,6 +1,7 @@
 """Brings in the files that a drill names, so that the drill then stands alone."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
@@ -52,6 +53,9 @@ def add_recorded_market(drill: Drill, folder: Path, files: MarketFiles) -> None:
                 events.append(Print(midnight + sale.time_of_day, symbol, *details))
     events.sort(key=lambda event: event.time)
     drill.recorded, drill.market_data = _from_start(drill, events), None
+    # Rows that share a time stamp go through different venues, yet must keep the file's order.
+    for earlier, later in pairwise(drill.recorded):
+        later.time = max(later.time, earlier.time + 1)
 
 
 def _from_start(drill: Drill, events: list[Quote | Print]) -> list[Quote | Print]:

@@ -50,7 +50,7 @@ def parse_drills(text: str, file: str = "<drill>", *, has_clients: bool = False)
         ]
         if not nodes:
             raise InputError("holds no drill", line=1)
-        drills = [_build(node, file, has_clients) for node in nodes]
+        drills = [build_drill(node, file, has_clients) for node in nodes]
     for number, drill in enumerate(drills, 1):
         drill.name = drill.name or Path(file).stem + (f" {number}" if len(drills) > 1 else "")
     return drills
@@ -58,7 +58,7 @@ def parse_drills(text: str, file: str = "<drill>", *, has_clients: bool = False)
 
 def drill_from(values: Mapping[str, object], *, has_clients: bool = False) -> Drill:
     """From the keys of a drill file, given as Python values."""
-    return _build(from_python(values), "", has_clients)
+    return build_drill(from_python(values), "", has_clients)
 
 
 @contextmanager
@@ -72,7 +72,8 @@ def errors_in(file: str, line: int | None = None) -> Iterator[None]:
         raise InputError(error.cause, file or None, error.line or line) from None
 
 
-def _build(node: Node, file: str, has_clients: bool) -> Drill:
+def build_drill(node: Node, file: str, has_clients: bool) -> Drill:
+    """From one document's tree. Files that it names are found beside `file`."""
     if not node.is_mapping:
         raise InputError("a drill is a mapping with keys such as symbols and steps", line=node.line)
     drill = read_struct(node, Drill, "the drill")

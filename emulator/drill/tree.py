@@ -1,5 +1,6 @@
 """YAML or JSON as a tree of text, with line numbers. Types come later, field by field."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping
 from enum import Enum
@@ -14,6 +15,7 @@ MAX_ALIASED_NODES = 1_000_000
 """What aliases may add to one file, so that a small file cannot unfold into a huge one."""
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _AFTER_COMMA = re.compile(r"\d+(\.\d+)?")
+_ESCAPE = re.compile(r"(\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2})|\\.")
 _TYPED_BY_HAND = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 
 
@@ -40,6 +42,9 @@ class Node(Struct, gc=False):
 def parse_documents(text: str) -> list[Node]:
     """Empty documents, as after a trailing `---`, are left out."""
     text = text.translate(_TYPED_BY_HAND)
+    if text.lstrip().startswith(("{", "[")):
+        # JSON escapes a rare character as two halves, which YAML does not take.
+        text = _ESCAPE.sub(lambda pair: json.loads(f'"{pair[0]}"') if pair[1] else pair[0], text)
     try:
         return [node for node in _Builder(text).documents() if not node.is_null]
     except yaml.MarkedYAMLError as error:

@@ -126,7 +126,7 @@ def _market_sentence(event: market.MarketEvent) -> str:
         case market.Resumed():
             return f"resumed by {event.venue}"
         case market.PauseExtended():
-            return f"pause extended to {format_time_of_day(event.until, trim=True)}: {event.cause}"
+            return f"pause extended to {format_time_of_day(event.until)[:8]}: {event.cause}"
         case market.Imbalance():
             left = f"{abs(event.imbalance)} more to {'buy' if event.imbalance > 0 else 'sell'}"
             paired = (

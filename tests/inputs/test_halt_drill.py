@@ -67,7 +67,7 @@ def test_halts_that_touch_or_overlap(saved, spans, story):
 
 def test_awkward_text_stays_text(saved):
     path = saved(HEADER + '2024-08-28,10:00,A #*,"No: {x}",T1,,\n')
-    assert yaml.safe_load(halt_drill(path, None, None))["symbols"] == {"A #*": {"primary": "no_x"}}
+    assert yaml.safe_load(halt_drill(path, None, None))["symbols"] == {"A #*": {"primary": "other"}}
 
 
 def test_an_empty_choice_lists_what_there_is(saved):

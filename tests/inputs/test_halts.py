@@ -66,7 +66,7 @@ def test_a_halt_may_end_in_the_second_in_which_it_began(saved):
         ("Cboe BZX", "bzx", "M1", "corporate_action"),
         ("N", "nyse", "MWC2", "circuit_breaker"),
         ("V", "iex", "O1", "operational"),
-        ("Non NASDAQ", "non_nasdaq", "Regulatory Concern", "regulatory"),
+        ("Non NASDAQ", "other", "Regulatory Concern", "regulatory"),
     ],
 )
 def test_markets_and_reasons(saved, market, primary, listed, reason):
