@@ -1,0 +1,89 @@
+"""The primaries' call auctions."""
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emulator.core.units import CENT
+from emulator.venues.auction import AuctionOrder, allocate, find_cross
+from tests.support import STOCK, of_type, play
+
+PRICES = st.integers(990, 1010).map(lambda cents: cents * CENT)
+ORDERS = st.builds(
+    AuctionOrder,
+    st.just(0),
+    st.sampled_from([1, -1]),
+    st.integers(1, 5).map(lambda lots: lots * 100),
+    st.none() | PRICES,
+    st.none(),
+)
+
+
+@given(st.lists(ORDERS, max_size=8), PRICES)
+def test_the_price_is_the_best_of_every_tick(orders, reference):
+    def merit(price):
+        buys, sells = (
+            sum(o.size for o in orders if o.sign == s and (not o.price or s * o.price >= s * price))
+            for s in (1, -1)
+        )
+        return -min(buys, sells), abs(buys - sells), abs(price - reference), price
+
+    best = min(merit(cents * CENT) for cents in range(980, 1021))
+    cross = find_cross(orders, reference)
+    assert (cross.paired, cross.price) == (-best[0], best[3] if best[0] else None)
+    fills = list(allocate(orders, cross))
+    assert sum(order.sign * size for order, size in fills) == 0
+    assert sum(size for _, size in fills) == 2 * cross.paired
+    assert all(order.rank >= order.sign * cross.price for order, _ in fills)
+
+
+def test_market_orders_fill_first_then_price_then_time():
+    events = play("""
+        halt: {}
+        order: {id: first, side: buy, size: 100, price: 10.00, route: pac}
+        order: {id: second, side: buy, size: 100, price: 10.00, route: pac}
+        order: {id: higher, side: buy, size: 100, price: 10.01, route: pac}
+        order: {id: market, side: buy, size: 100, tif: rho, route: pac}
+        interest: {side: sell, size: 250, price: 10.00}
+        resume: {}
+    """)
+    fills = [(each["order"], each["size"]) for each in of_type(events, "filled")]
+    assert fills == [("market", 100), ("higher", 100), ("first", 50)]
+
+
+def test_the_reference_is_the_midpoint_then_the_last_sale_then_the_prior_close():
+    for before, price in [
+        ("trade: {price: 10.03}\nquote: {bid: 9.90, ask: 10.14}", "10.02"),
+        ("trade: {price: 10.03}\nquote: {venue: iex, bid: 9.90, ask: 10.12}", "10.01"),
+        ("trade: {price: 10.03}", "10.03"),
+        ("", "10.00"),
+    ]:
+        steps = f"""
+            {before}
+            order: {{id: b, side: buy, size: 100, price: 10.10, route: pac}}
+            interest: {{side: sell, size: 100, price: 9.90}}
+            at: 16:00
+            expect: {{order: b, fills: [{{size: 100, price: {price}, venue: nasdaq}}]}}
+            expect: {{last_sale: {price}}}
+        """
+        play(steps, f"{STOCK}\nstart: 15:57:55")
+
+
+def test_indications_are_published_and_only_a_cross_prints():
+    events = play("""
+        halt: {}
+        interest: {side: buy, size: 300, price: 10.00}
+        wait: 2s
+        interest: {side: sell, size: 100, price: 10.00}
+        wait: 2s
+        resume: {}
+        halt: {}
+        interest: {side: sell, size: 100, price: 10.00}
+        resume: {}
+    """)
+    shown = [
+        (each["price"], each["paired"], each["imbalance"]) for each in of_type(events, "imbalance")
+    ]
+    assert shown[:2] == [(None, 0, 300), ("10.00", 100, 200)]
+    assert [(each["size"], each["auction"]) for each in of_type(events, "trade")] == [
+        (100, "reopen")
+    ]
