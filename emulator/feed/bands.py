@@ -47,6 +47,8 @@ class BandKeeper:
 
     def review(self, now: int) -> int | None:
         """Moves the reference if it is due. Returns when it next could move without a trade."""
+        if self._is_starting(now):
+            return now + 1
         trades = self._trades
         while trades and trades[0][0] <= now - luld.REFERENCE_WINDOW:
             self._total -= trades.popleft()[1]
@@ -60,10 +62,16 @@ class BandKeeper:
         return trades[0][0] + luld.REFERENCE_WINDOW
 
     def bands(self, now: int) -> tuple[int | None, int | None]:
-        if not (self._active and self.reference and self._prior_close) or now >= self._day.close:
+        if self._is_starting(now) or now >= self._day.close:
+            return None, None
+        if not (self._active and self.reference and self._prior_close):
             return None, None
         late = now >= self._day.before_close(luld.BANDS_DOUBLE_AT)
         return luld.price_bands(self.reference, self._prior_close, self._tier, late=late)
+
+    def _is_starting(self, now: int) -> bool:
+        """An auction's print comes in the same instant as the opening, and sets the first bands."""
+        return self._active and self._awaits_trade and now == self._moved_at
 
     def state_for(self, nbb: int | None, nbo: int | None) -> Literal["up", "down"] | None:
         lower, upper = self.published

@@ -69,7 +69,7 @@ class Feed:
             if stock.luld_tier is not None:
                 entry.bands = BandKeeper(stock.luld_tier, stock.prior_close, self._day)
                 if self._now >= setup.opening_time(symbol):
-                    entry.bands.start(self._now)
+                    entry.bands.start(self._now - 1)
                 doubling = self._day.before_close(luld.BANDS_DOUBLE_AT)
                 for time in (self._now, doubling, self._day.close):
                     self._inbox.remind(time, BandReview(symbol))
