@@ -32,6 +32,7 @@ class RuleSet(Protocol):
     primary: str
     trades_extended_hours: bool
     opens_on_primary_quote: bool
+    has_express_path: bool
     trades_through_crossed_market: bool
 
     def default_tif(self, terms: NewOrder) -> TimeInForce: ...
@@ -86,6 +87,8 @@ class Book:
         self.opened = False
         """Whether our own opening is done and regular trading is under way."""
         self.trading = False
+        self.is_calm = False
+        """Whether the express path may be taken."""
         self.awaits_opening = False
         self.opening: Literal["open", "reopen"] | None = None
         """Which process is waiting for the primary's quote."""
@@ -242,29 +245,33 @@ class Book:
 
     def trade(self, taker: Order, maker: Order, price: int, size: int, from_shown: bool) -> None:
         """`taker` is in hand; `maker` rests, or is queued too in an opening."""
-        floor = self.floor
+        added: Liquidity = "added_hidden" if maker.working else "opening"
+        if from_shown:
+            added = "added_displayed"
+            # The execution tells the feed, so no delete or change may go with it.
+            self.sides[maker.sign].shrink(maker, maker.here, maker.shown - size)
+        self.reduce(maker, size)
+        self.reduce(taker, size)
+        self.report_trade(taker, maker, price, size, added)
+
+    def report_trade(
+        self, taker: Order, maker: Order, price: int, size: int, added: Liquidity
+    ) -> None:
+        floor, from_shown = self.floor, added == "added_displayed"
         trade_id, display_id = next(floor.trade_ids), maker.display_id if from_shown else 0
-        added: Liquidity = "added_displayed" if from_shown else "added_hidden"
-        removed: Liquidity = "removed"
-        if not maker.working:
-            added = removed = "opening"
         if floor.wants_depth:
             retail = taker.terms.retail or (maker.terms.retail and not from_shown)
             details = (display_id, trade_id, price, size, True, retail)
             floor.market.append(Execution(floor.now, self.symbol, *details))
-        if from_shown:
-            # The execution already tells the feed, so no delete or change may follow it.
-            self.sides[maker.sign].shrink(maker, maker.here, maker.shown - size)
-        self.reduce(maker, size)
-        self.reduce(taker, size)
-        fills = (
-            self.report_fill(maker, size, price, PEARL, added, trade_id),
+        made = self.report_fill(maker, size, price, PEARL, added, trade_id)
+        made.nbbo_role = maker.nbbo_role
+        if maker.terms.max_floor:
+            made.display_id = display_id
+        removed: Liquidity = "opening" if added == "opening" else "removed"
+        floor.trades[trade_id] = (
+            made,
             self.report_fill(taker, size, price, PEARL, removed, trade_id),
         )
-        fills[0].nbbo_role = maker.nbbo_role
-        if maker.terms.max_floor:
-            fills[0].display_id = display_id
-        floor.trades[trade_id] = fills
         floor.market.append(Print(floor.now, self.symbol, PEARL, price, size))
         if floor.session == "regular" and size >= self.rules.round_lot:
             self.tape.last_sale, self.tape.no_sale_since_halt = price, False
@@ -273,11 +280,20 @@ class Book:
         self, order: Order, size: int, price: int, venue: str, liquidity: Liquidity, trade_id: int
     ) -> Filled:
         floor = self.floor
-        order.filled += size
+        filled = order.filled = order.filled + size
+        now, leaves, number = floor.now, order.here + order.away, next(floor.execution_ids)
         fill = Filled(
-            *(floor.now, order.terms, order.id, size, price, venue),
-            *(order.filled, order.here + order.away, liquidity, trade_id),
-            next(floor.execution_ids),
+            now,
+            order.terms,
+            order.id,
+            size,
+            price,
+            venue,
+            filled,
+            leaves,
+            liquidity,
+            trade_id,
+            number,
         )
         floor.reports.append(fill)
         return fill

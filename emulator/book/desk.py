@@ -16,19 +16,17 @@ from emulator.core.requests import Cancel, Modify, NewOrder
 from emulator.core.units import UNBOUNDED
 from emulator.rules.terms import is_displayed
 
-_BY_USER = because("user", "MEO 4.1.5", "cancelled at the client's request")
+BY_USER = because("user", "MEO 4.1.5", "cancelled at the client's request")
 
 
 class Desk:
     def __init__(self, floor: Floor, books: dict[str, Book]) -> None:
         self._floor = floor
         self._books = books
-        self.blocks: set[tuple[str, str]] = set()
-        """Blocked MPIDs, each with a purge group or an empty one for all."""
 
     def new_order(self, terms: NewOrder) -> Book | None:
         floor, book = self._floor, self._books.get(terms.symbol)
-        why = terms.refusal or self.check_window()
+        why = terms.refusal or self._check_window()
         if why or book is None:
             floor.reports.append(Rejected(floor.now, terms, 0, why or unknown_symbol(terms.symbol)))
             return None
@@ -60,7 +58,7 @@ class Desk:
             floor.reports.append(CancelRejected(floor.now, request, why, order.terms, order.id))
             return None
         if request.session == order.terms.session:
-            amending.cancel(book, order, request, _BY_USER)
+            amending.cancel(book, order, request, BY_USER)
         else:
             why = because("other_session", "MEO 4.1.7", "cancelled by session {}", request.session)
             amending.cancel(book, order, request, why)
@@ -87,7 +85,7 @@ class Desk:
         amending.modify(book, order, request, terms)
         return book
 
-    def check_window(self) -> Why | None:
+    def _check_window(self) -> Why | None:
         floor = self._floor
         if floor.session not in ("closed", "ended"):
             return None
@@ -113,7 +111,7 @@ class Desk:
         floor = self._floor
         member = floor.members[terms.session]
         why = (
-            (self._check_blocks(terms) if self.blocks else None)
+            (self._check_blocks(terms) if floor.blocks else None)
             or book.rules.check_terms(terms)
             or book.rules.check_state(book, terms)
         )
@@ -124,8 +122,8 @@ class Desk:
         return member.check_limits(terms, floor.now, floor.session, market)
 
     def _check_blocks(self, terms: NewOrder) -> Why | None:
-        mpid = self._floor.members.mpid_of(terms)
-        if (mpid, "") in self.blocks or (mpid, terms.purge_group) in self.blocks:
+        mpid, blocks = self._floor.members.mpid_of(terms), self._floor.blocks
+        if (mpid, "") in blocks or (mpid, terms.purge_group) in blocks:
             return because("blocked", "MEO 4.1.9", "a mass cancel has blocked MPID {}", mpid)
         return None
 
@@ -138,7 +136,7 @@ class Desk:
     def _find(self, request: Cancel | Modify) -> Order | Why:
         floor, book = self._floor, self._books.get(request.symbol)
         member = floor.members[request.session]
-        why = request.refusal or self.check_window() or member.check_mpid(request.mpid)
+        why = request.refusal or self._check_window() or member.check_mpid(request.mpid)
         if why or book is None:
             return why or unknown_symbol(request.symbol)
         if isinstance(request, Cancel) and request.order_id:

@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from emulator.book import phases
+from emulator.book import express, phases
 from emulator.book.book import Book
 from emulator.book.desk import Desk
 from emulator.book.equities import EquityRules
 from emulator.book.floor import Bell, CloseRoutingDue, ExpiryDue, Floor, OpeningDue
 from emulator.book.options import OptionRules
 from emulator.book.purging import Purger
-from emulator.book.repricing import reroute, settle
+from emulator.book.repricing import reroute
 from emulator.book.returns import on_reply
 from emulator.core import market, requests, routing
+from emulator.core.requests import Cancel, NewOrder
 from emulator.core.setup import Setup
 from emulator.core.units import UNBOUNDED
 from emulator.rules.price_protection import Tape
@@ -33,10 +34,10 @@ class Engine:
             phases.start_day(book, setup.opening_time(symbol))
 
         desk = Desk(floor, self.books)
-        purger = Purger(floor, self.books, desk)
+        purger = Purger(floor, self.books)
         self._for_one_book: dict[type, Callable[[Any], Book | None]] = {
-            requests.NewOrder: desk.new_order,
-            requests.Cancel: desk.cancel,
+            NewOrder: desk.new_order,
+            Cancel: desk.cancel,
             requests.Modify: desk.modify,
             routing.ChildFilled: self._on_reply,
             routing.ChildDone: self._on_reply,
@@ -55,18 +56,28 @@ class Engine:
     def handle(self, now: int, messages: list[Any]) -> None:
         self.floor.now = now
         changed: dict[Book, None] = {}
+        symbol = book = None
         for message in messages:
             kind = type(message)
-            if kind in self._for_many_books:
-                books = self._for_many_books[kind](message)
-            else:
-                book = self._for_one_book.get(kind, self._on_symbol_event)(message)
-                books = [] if book is None else [book]
-            for book in books:
-                settle(book)
-                changed[book] = None
-        for book in changed:
-            self._publish_quote(book)
+            if kind is NewOrder or kind is Cancel:
+                if message.symbol is not symbol and (book := self.books.get(message.symbol)):
+                    changed[book] = None
+                symbol = message.symbol
+                shortcut = express.new_order if kind is NewOrder else express.cancel
+                if book is not None and book.is_calm and shortcut(book, message):
+                    continue
+            for each in self._handle_generally(message):
+                changed[each] = None
+                express.settle_and_review(each)
+        for each in changed:
+            self._publish_quote(each)
+
+    def _handle_generally(self, message: Any) -> list[Book]:
+        kind = type(message)
+        if kind in self._for_many_books:
+            return self._for_many_books[kind](message)
+        book = self._for_one_book.get(kind, self._on_symbol_event)(message)
+        return [] if book is None else [book]
 
     def _publish_quote(self, book: Book) -> None:
         bids, asks = book.bids, book.asks

@@ -24,6 +24,7 @@ class EquityRules:
     ticks = EQUITY_TICKS
     trades_extended_hours = True
     opens_on_primary_quote = True
+    has_express_path = True
     trades_through_crossed_market = True
 
     def __init__(self, stock: Stock, floor: Floor) -> None:

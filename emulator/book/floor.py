@@ -45,6 +45,8 @@ class Floor:
         """By child id."""
         self.trades: dict[int, tuple[Filled, ...]] = {}
         """The day's fills by trade id, for busts and corrections."""
+        self.blocks: set[tuple[str, str]] = set()
+        """Blocked MPIDs, each with a purge group or an empty one for all."""
         self.refill_random = setup.random("reserve refills")
 
         # The date leads each order id, since those are unique across days.

@@ -1,9 +1,8 @@
 """One side of a book: price levels, and the queues at each. It sees only ranks and sizes."""
 
+from bisect import bisect_left, insort
 from collections import OrderedDict
 from collections.abc import Iterator
-
-from sortedcontainers import SortedList
 
 from emulator.book.order import Order
 from emulator.core.units import UNBOUNDED
@@ -33,8 +32,11 @@ class Ladder:
         self.levels: dict[int, Level] = {}
         self.top = -UNBOUNDED
         """The best rank that has a level."""
-        self._ranks: SortedList[int] = SortedList()
-        self._quote: tuple[int, int] | None = (-UNBOUNDED, 0)
+        self.known_quote: tuple[int, int] | None = (-UNBOUNDED, 0)
+        """What `quote` returns, or None if it must be worked out again."""
+        # Levels come and go at the best end, where a plain list beats a SortedList.
+        self._ranks: list[int] = []
+        self._spare: Level | None = None
         self._quote_rank = -UNBOUNDED
 
     def best_first(self) -> Iterator[Level]:
@@ -56,6 +58,24 @@ class Ladder:
         if level.shown.pop(order.id, None) is not None:
             self._change_displayed(order, -order.shown)
         self._drop_if_empty(level)
+
+    def add_plain(self, order: Order, rank: int) -> None:
+        """`add`, for an order that is no peg and shows all its shares at its working price."""
+        level = self.levels.get(rank) or self._level(rank)
+        level.shown[order.id] = order
+        level.displayed += order.shown
+        if rank >= self._quote_rank:
+            self.known_quote = None
+
+    def remove_plain(self, order: Order) -> None:
+        rank = order.sign * order.working
+        level = self.levels[rank]
+        del level.shown[order.id]
+        level.displayed -= order.shown
+        if rank >= self._quote_rank:
+            self.known_quote = None
+        if not level.displayed:
+            self._drop_if_empty(level)
 
     def shrink(self, order: Order, here: int, shown: int) -> None:
         """Keeps its place. `here` must stay above zero."""
@@ -82,7 +102,7 @@ class Ladder:
         if order.terms.peg != "none":
             level.pegged += shares
         if rank >= self._quote_rank:
-            self._quote = None
+            self.known_quote = None
         if order.display != order.working:
             self._drop_if_empty(level)
 
@@ -92,10 +112,14 @@ class Ladder:
 
     def quote(self) -> tuple[int, int]:
         """The rank at which displayed shares first add up to a round lot, and their sum."""
-        if self._quote is None:
-            self._quote = self._first_round_lot(with_pegs=True)
-            self._quote_rank = self._quote[0]
-        return self._quote
+        if self.known_quote is None:
+            top = self.levels.get(self.top)
+            if top is not None and top.displayed >= self.round_lot:
+                self.known_quote = (top.rank, top.displayed)
+            else:
+                self.known_quote = self._first_round_lot(with_pegs=True)
+            self._quote_rank = self.known_quote[0]
+        return self.known_quote
 
     def quote_without_pegs(self) -> int:
         return self._first_round_lot(with_pegs=False)[0]
@@ -111,8 +135,9 @@ class Ladder:
     def _level(self, rank: int) -> Level:
         level = self.levels.get(rank)
         if level is None:
-            level = self.levels[rank] = Level(rank)
-            self._ranks.add(rank)
+            level = self.levels[rank] = self._spare or Level(rank)
+            level.rank, self._spare = rank, None
+            insort(self._ranks, rank)
             if rank > self.top:
                 self.top = rank
         return level
@@ -120,6 +145,7 @@ class Ladder:
     def _drop_if_empty(self, level: Level) -> None:
         if not (level.displayed or level.shown or level.hidden):
             del self.levels[level.rank]
-            self._ranks.remove(level.rank)
+            del self._ranks[bisect_left(self._ranks, level.rank)]
+            self._spare = level
             if level.rank == self.top:
                 self.top = self._ranks[-1] if self._ranks else -UNBOUNDED

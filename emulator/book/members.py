@@ -61,6 +61,7 @@ class Member:
             or self._rate
             or self._duplicates
         )
+        self.is_plain = not (self.has_limits or settings.self_trade)
         self._protections: dict[str, tuple[int, int]] = {}
 
     def check_mpid(self, mpid: str) -> Why | None:

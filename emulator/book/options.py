@@ -17,6 +17,7 @@ class OptionRules:
     primary = ""
     trades_extended_hours = False
     opens_on_primary_quote = False
+    has_express_path = False
     trades_through_crossed_market = False
 
     def __init__(self, series: Series, floor: Floor) -> None:

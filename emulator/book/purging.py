@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from emulator.book.amending import withdraw
 from emulator.book.book import Book
-from emulator.book.desk import Desk, unknown_symbol
+from emulator.book.desk import unknown_symbol
 from emulator.book.floor import Floor
 from emulator.book.order import Order
 from emulator.core.fields import sign_of
@@ -21,10 +21,9 @@ from emulator.rules.terms import check_group, check_price_and_size
 class Purger:
     """Each method returns the books that it changed."""
 
-    def __init__(self, floor: Floor, books: dict[str, Book], desk: Desk) -> None:
+    def __init__(self, floor: Floor, books: dict[str, Book]) -> None:
         self._floor = floor
         self._books = books
-        self._desk = desk
         self._corrections: dict[int, int] = {}
 
     def mass_cancel(self, request: MassCancel) -> list[Book]:
@@ -36,9 +35,9 @@ class Purger:
             floor.reports.append(Purged(floor.now, request, why=why))
             return []
         if request.action == "unblock":
-            self._desk.blocks.discard((mpid, group))
+            floor.blocks.discard((mpid, group))
         elif request.action != "cancel":
-            self._desk.blocks.add((mpid, group))
+            floor.blocks.add((mpid, group))
         if request.action in ("cancel", "block_and_cancel"):
             orders = [
                 each for each in self._orders_of(mpid) if group in ("", each.terms.purge_group)

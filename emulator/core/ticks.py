@@ -19,7 +19,7 @@ class Ticks(Struct, frozen=True):
 
     def round_back(self, rank: int) -> int:
         """To a valid price: down for a buy, up for a sell."""
-        return rank - rank % self.size_at(abs(rank))
+        return rank - rank % (self.large if abs(rank) >= self.large_from else self.small)
 
     def behind(self, rank: int) -> int:
         """The nearest valid price that is less aggressive."""

@@ -44,6 +44,8 @@ class Link:
         self._source = source
         self._to = to
         self._delay = delay
+        self._last_sent = -1
+        """When the last batch left, if another message sent then would arrive with it."""
         self._last_arrival = 0
         self._last_batch: list[Any] = []
         self._last_awaited = False
@@ -52,7 +54,12 @@ class Link:
         """Draws extra delay. A step does not wait for a message that a fault holds up."""
 
     def send(self, message: object) -> None:
-        self.send_all([message])
+        network = self._network
+        is_same_batch = self._last_sent == network.now and self._last_awaited == network.awaited
+        if is_same_batch and self.fault is None:
+            self._last_batch.append(message)
+        else:
+            self.send_all([message])
 
     def send_all(self, messages: list[Any]) -> None:
         """Takes over the list."""
@@ -62,6 +69,8 @@ class Link:
             arrival += extra
             self._held_until = max(arrival, self._held_until)
         awaited = network.awaited and arrival > self._held_until
+        is_steady = isinstance(delay, int) and self.fault is None and arrival > self._held_until
+        self._last_sent = network.now if is_steady else -1
         if arrival <= self._last_arrival:
             arrival = self._last_arrival
             if awaited == self._last_awaited:

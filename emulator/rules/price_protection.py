@@ -1,7 +1,5 @@
 """Limit Order Price Protection, 2614(a)(1)(ix), and the Trading Collar, 2618(b)(1)."""
 
-from typing import NamedTuple
-
 from msgspec import Struct
 
 from emulator.core.fields import BUY, side_word
@@ -9,11 +7,8 @@ from emulator.core.reasons import Why, because
 from emulator.core.ticks import EQUITY_TICKS
 from emulator.core.units import DOLLAR, PERCENT, WHOLE
 
-_GUIDELINES = ((25 * DOLLAR, 10 * PERCENT), (50 * DOLLAR, 5 * PERCENT))
-_TOP_GUIDELINE = 3 * PERCENT
 
-
-class Reference(NamedTuple):
+class Reference(Struct, frozen=True, gc=False):
     name: str
     price: int
 
@@ -37,21 +32,15 @@ class Tape(Struct):
         return Reference("prior close", self.prior_close)
 
 
-class Threshold(NamedTuple):
+class Threshold(Struct, frozen=True, gc=False):
     """A price that lies the greater of some dollars and a percentage beyond a reference."""
 
     sign: int
     reference: Reference
     dollars: int
     percent: int
-
-    @property
-    def distance(self) -> int:
-        return max(self.dollars, self.reference.price * self.percent // WHOLE)
-
-    @property
-    def rank(self) -> int:
-        return EQUITY_TICKS.round_back(self.sign * self.reference.price + self.distance)
+    distance: int
+    rank: int
 
     def workings(self) -> tuple[str, tuple[object, ...]]:
         """A template and its values: `11.01 = PBO 10.01 + 10%, rounded down`."""
@@ -63,7 +52,14 @@ class Threshold(NamedTuple):
             self.dollars * WHOLE, self.reference.price * self.percent
         ):
             template += ", rounded down" if self.sign == BUY else ", rounded up"
-        return template, (price, *self.reference, self.dollars if in_dollars else self.percent)
+        amount = self.dollars if in_dollars else self.percent
+        return template, (price, self.reference.name, self.reference.price, amount)
+
+
+def _threshold(sign: int, reference: Reference, dollars: int, percent: int) -> Threshold:
+    distance = max(dollars, reference.price * percent // WHOLE)
+    rank = EQUITY_TICKS.round_back(sign * reference.price + distance)
+    return Threshold(sign, reference, dollars, percent, distance, rank)
 
 
 def limit_price_protection(
@@ -76,7 +72,7 @@ def limit_price_protection(
         reference = Reference("PBO" if sign == BUY else "PBB", contra_quote)
     if reference is None:
         return None
-    threshold = Threshold(sign, reference, dollars, percent)
+    threshold = _threshold(sign, reference, dollars, percent)
     if sign * price < threshold.rank:
         return None
     workings, values = threshold.workings()
@@ -93,14 +89,15 @@ def trading_collar(sign: int, tape: Tape, dollars: int, multiplier: int) -> Thre
     reference = tape.reference()
     if reference is None:
         return None
-    guideline = next((each for top, each in _GUIDELINES if reference.price <= top), _TOP_GUIDELINE)
-    return Threshold(sign, reference, dollars * multiplier, guideline * multiplier)
+    price = reference.price
+    guideline = (10 if price <= 25 * DOLLAR else 5 if price <= 50 * DOLLAR else 3) * PERCENT
+    return _threshold(sign, reference, dollars * multiplier, guideline * multiplier)
 
 
 def own_collar(collar: Threshold, dollars: int, *, may_widen: bool) -> Threshold:
     """2618(b)(1)(F): the order's own dollar value, where it is the tighter or may be wider."""
     if may_widen or dollars < collar.distance:
-        return Threshold(collar.sign, collar.reference, dollars, 0)
+        return _threshold(collar.sign, collar.reference, dollars, 0)
     return collar
 
 

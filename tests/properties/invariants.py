@@ -52,6 +52,8 @@ class Watcher:
         self.floor.wants_depth = True
         engine.handle = self._watched(engine.handle)
         for book in exchange.books.values():
+            # The express path does not go through `trade`; test_express.py holds it to this one.
+            book.rules.has_express_path = False
             book.trade = self._checked(book, book.trade)
 
     def _watched(self, handle):
