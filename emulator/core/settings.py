@@ -83,6 +83,8 @@ class Settings(Struct):
     max_open_orders: int = 2_000_000
     side_purge_limit: int = 100
     engines: int = 1
+    comp_id: str = "MIAX"
+    """The exchange's own FIX CompID."""
     latency: Latencies = field(default_factory=Latencies)
 
 
@@ -91,6 +93,11 @@ class RateLimit(Struct, frozen=True):
 
     count: int
     window: Duration = 1 * SECOND
+
+
+Notification = Literal[
+    "system_state", "new_order", "modify", "cancel", "price_update", "replenishment", "execution"
+]
 
 
 class SessionSettings(Struct):
@@ -112,6 +119,10 @@ class SessionSettings(Struct):
     username: str | None = None
     computer_id: str | None = None
     comp_id: str | None = None
+    notifications: tuple[Notification, ...] | None = None
+    """The MEO notifications that it receives. Default: all."""
+    drop_copy: tuple[str, ...] = ()
+    """Makes it a FIX drop copy of these sessions or MPIDs."""
 
 
 class MpidSettings(Struct):

@@ -71,11 +71,14 @@ class Account:
     def with_engines(cls, count: int) -> Account:
         return cls(SequencedStream(engine_id) for engine_id in range(1, count + 1))
 
-    def publish(self, engine_id: int, payload: bytes) -> None:
-        """Keeps a sequenced message, and sends it if the client is connected."""
+    def publish(self, engine_id: int, payload: bytes, *, lose: bool = False) -> None:
+        """Keeps a sequenced message, and sends it if the client is connected.
+
+        `lose` is a fault: the client sees a gap, and gets the message only by a replay.
+        """
         stream = self.streams[engine_id]
         packet = stream.append(payload)
-        if self.connection is not None:
+        if self.connection is not None and not lose:
             self.connection._forward(stream, payload, packet)
 
     def send(self, payload: bytes) -> None:

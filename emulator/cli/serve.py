@@ -1,0 +1,146 @@
+"""pearl-emu serve"""
+
+import argparse
+import gc
+import json
+import os
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+
+import trio
+
+from emulator.cli.options import check_output, option, write_output
+from emulator.core.errors import InputError
+from emulator.drill.drill import Drill
+from emulator.drill.loading import load_drills
+from emulator.exchange.exchange import Exchange
+from emulator.exchange.timeline import Event
+from emulator.inputs.values import quoted
+from emulator.output.text import timeline_lines
+from emulator.server.log import Log
+from emulator.server.opening import Options, open_server
+
+_AUTO = "auto"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="a drill; default: a small market of two stocks")
+    add("--host", default="127.0.0.1", metavar="ADDRESS", help="listen here; default: %(default)s")
+    add(
+        "--ports",
+        type=option(_parse_ports),
+        default={},
+        metavar="SPEC",
+        help="'auto' for free ports, or numbers such as meo=9000; join several with commas",
+    )
+    add("--ready-file", metavar="F", help="once clients can connect, write the ports here as JSON")
+    add(
+        "--speed",
+        type=option(_parse_speed),
+        metavar="X",
+        help="exchange seconds for each real one; 0 pauses; default: 1, or the journal's",
+    )
+    add("--journal", metavar="F", help="record every input here, and resume from it if it exists")
+    add("--pcap", metavar="F", help="write the traffic here, for Wireshark")
+    add("-v", "--verbose", action="store_true", help="log every event, with its rule and numbers")
+
+
+def run(args: argparse.Namespace) -> int:
+    _check_files(args)
+    drill = _load(args.file) if args.file is not None else None
+    ports = dict(args.ports)
+    with Log() as log:
+        options = Options(
+            host=args.host,
+            auto_ports=ports.pop(_AUTO, None) is not None,
+            ports=ports,
+            speed=args.speed,
+            journal=args.journal,
+            pcap=args.pcap,
+            log=log,
+        )
+        trio.run(_serve, drill, options, args)
+    return 0
+
+
+async def _serve(drill: Drill | None, options: Options, args: argparse.Namespace) -> None:
+    with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
+        async with open_server(drill, options) as server:
+            gc.freeze()  # What is here now stays, so collections need not pause to look at it.
+            if args.verbose:
+                _log_events(server.exchange, options.log)
+            day, ports = server.exchange.day, server.ports
+            clock = f"{day.date} {day.format(server.now)[:8]}, speed {server.speed:g}"
+            options.log(f"serving {server.drill.name} at {clock}")
+            options.log(f"on {args.host}: " + ", ".join(f"{name} {ports[name]}" for name in ports))
+            if args.ready_file:
+                _write_ready_file(args.ready_file, ports)
+            await anext(signals)
+
+
+def _load(path: str) -> Drill:
+    first, *others = load_drills(path, has_clients=True)
+    if others:
+        cause = f"holds {len(others) + 1} drills, and a server plays one"
+        raise InputError(cause, path, others[0].line)
+    return first
+
+
+def _check_files(args: argparse.Namespace) -> None:
+    seen: set[str] = set()
+    for path in (args.journal, args.pcap, args.ready_file):
+        if path is None:
+            continue
+        if not path:
+            raise InputError("a file's name cannot be empty")
+        check_output(path, [args.file] if args.file else [])
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise InputError("is not a regular file", path)
+        if os.path.realpath(path) in seen:
+            raise InputError("is named for two different outputs", path)
+        seen.add(os.path.realpath(path))
+
+
+def _write_ready_file(path: str, ports: dict[str, int]) -> None:
+    draft = f"{path}.{os.getpid()}.tmp"
+    try:
+        write_output(draft, f"{json.dumps(ports)}\n".encode())
+        os.replace(draft, path)
+    except InputError as error:
+        raise InputError(error.cause, path) from None
+    except OSError as error:
+        with suppress(OSError):
+            os.remove(draft)
+        raise InputError(f"cannot be written: {error.strerror}", path) from None
+
+
+def _log_events(exchange: Exchange, log: Callable[[str], None]) -> None:
+    def show(event: Event) -> None:
+        if exchange.timeline.is_notable(event):
+            log(*timeline_lines([event], exchange.day))
+
+    for event in exchange.timeline.events():
+        show(event)
+    exchange.port.observers.append(show)
+    exchange.subscribe(show)
+
+
+def _parse_ports(text: str) -> dict[str, int]:
+    ports = {}
+    for part in text.lower().replace(" ", "").split(","):
+        name, _, number = (f"{_AUTO}=0" if part == _AUTO else part).partition("=")
+        if not (number.isascii() and number.isdigit() and len(number) < 6 and int(number) < 2**16):
+            raise ValueError(
+                f"{quoted(part)} is not 'auto' or NAME=NUMBER, with a port up to 65535"
+            )
+        ports[name] = int(number)
+    return ports
+
+
+def _parse_speed(text: str) -> float:
+    try:
+        return float(text.lower().removesuffix("x"))
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not a number, such as 1, 60 or 0.5") from None

@@ -1,0 +1,1 @@
+"""The MEO gateway: order entry and the purge port."""

@@ -1,0 +1,1 @@
+"""The live server: sockets and a clock around a repeatable machine."""

@@ -1,0 +1,98 @@
+"""One client's socket. A write never waits: what the socket will not take, a task sends later."""
+
+import socket
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+import trio
+
+from emulator.journal.records import Disconnected, Drained, Input, Received
+from emulator.server.capture import Capture
+from emulator.server.machine import Write
+
+READ_BYTES = 64 * 1024
+LINGER_SECONDS = 5
+"""How long a client has to read its last bytes and hang up."""
+
+
+class Peer:
+    def __init__(
+        self,
+        number: int,
+        client: socket.socket,
+        address: tuple[str, int],
+        submit: Callable[[Input], Awaitable[None]],
+        capture: Capture | None,
+    ) -> None:
+        self._number = number
+        self._socket = client
+        self._submit = submit
+        self._capture = capture
+        self._stream = capture and capture.connection(address, client.getsockname()[:2])
+        self._unsent = bytearray()
+        self._is_writing = self._owes_drained = self._is_ending = False
+        self._scope = trio.CancelScope()
+
+    async def run(self, first: Input) -> None:
+        """Reads no more until its last read has been dealt with, which bounds what is queued."""
+        by_client = False
+        with self._socket, self._scope:
+            async with trio.open_nursery() as self._nursery:
+                await self._submit(first)
+                while data := await self._read():
+                    if self._capture and self._stream:
+                        self._capture.write(self._stream.from_client(time.time_ns(), data))
+                    # Reading on after our goodbye keeps a reset from overtaking it.
+                    if not self._is_ending:
+                        await self._submit(Received(self._number, data))
+                if by_client := not self._is_ending:
+                    await self._submit(Disconnected(self._number))
+        if self._capture and self._stream:
+            self._capture.write(self._stream.close(time.time_ns(), by_client=by_client))
+
+    def write(self, write: Write) -> None:
+        data = write.data
+        if self._unsent:
+            self._unsent += data
+        elif data and (sent := self._send(data)) < len(data):
+            self._unsent += data[sent:]
+        if self._capture and self._stream:
+            self._capture.write(self._stream.from_server(time.time_ns(), data))
+        if write.is_last:
+            self._is_ending = True
+            self._scope.deadline = trio.current_time() + LINGER_SECONDS
+        self._owes_drained |= write.fills_window
+        if not self._is_writing and (self._unsent or self._owes_drained or self._is_ending):
+            self._is_writing = True
+            self._nursery.start_soon(self._write_rest)
+
+    async def _read(self) -> bytes:
+        while True:
+            await trio.lowlevel.wait_readable(self._socket)
+            try:
+                return self._socket.recv(READ_BYTES)
+            except BlockingIOError:
+                continue
+            except OSError:
+                return b""
+
+    def _send(self, data: bytes | bytearray) -> int:
+        try:
+            return self._socket.send(data)
+        except BlockingIOError:
+            return 0
+        except OSError:
+            return len(data)  # The client is gone, and the reader will find that out.
+
+    async def _write_rest(self) -> None:
+        while self._unsent:
+            await trio.lowlevel.wait_writable(self._socket)
+            del self._unsent[: self._send(self._unsent)]
+        self._is_writing = False
+        if self._is_ending:
+            with suppress(OSError):
+                self._socket.shutdown(socket.SHUT_WR)
+        elif self._owes_drained:
+            self._owes_drained = False
+            await self._submit(Drained(self._number))

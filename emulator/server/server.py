@@ -1,0 +1,216 @@
+"""Stamps each batch of inputs, journals it, gives it to the machine and sends what comes out."""
+
+import socket
+import time
+from collections.abc import Sequence
+
+import trio
+
+from emulator.core.errors import InputError
+from emulator.core.settings import Latencies
+from emulator.core.steps import At, Step, Wait
+from emulator.core.units import MILLISECOND, SECOND
+from emulator.drill.writing import plain_step
+from emulator.exchange.expectations import Failure
+from emulator.journal import records
+from emulator.journal.file import JournalWriter
+from emulator.journal.records import Batch, Input
+from emulator.server.capture import Capture
+from emulator.server.clock import REAL_TIME, Clock, speed_in_millionths
+from emulator.server.machine import Machine, Output
+from emulator.server.peer import Peer
+from emulator.server.ports import Ports
+
+_LONGEST_STRIDE = SECOND
+"""Of busy exchange time in one batch, so that heartbeats go on while the clock leaps."""
+_LONGEST_NAP_SECONDS = 0.1
+_TIMER_GRAIN_SECONDS = 0.001
+_GOODBYE_SECONDS = 0.5
+
+
+class Server:
+    """Implements `Controls`. Whichever task has an input runs the machine, to save a hand-over."""
+
+    def __init__(
+        self, machine: Machine, ports: Ports, journal: JournalWriter | None, capture: Capture | None
+    ) -> None:
+        self.exchange = machine.exchange
+        self.drill = machine.drill
+        self.ports = ports.numbers
+        self._machine = machine
+        self._sockets = ports
+        self._journal = journal
+        self._capture = capture
+        self._clock = Clock(self.exchange.now, 0, machine.day_end)
+        self._turn = trio.StrictFIFOLock()
+        self._playing = trio.StrictFIFOLock()
+        self._waiting: list[Input] = []
+        self._peers: dict[int, Peer] = {}
+        self._last_connection = machine.last_connection
+        self._last_wall = 0
+        self._nap = trio.CancelScope()
+        self._nap_due = 0
+        self._is_stopped = False
+
+    @property
+    def now(self) -> int:
+        due = self._machine.next_due()
+        return max(self.exchange.now, min(self._clock.now(), due + _LONGEST_STRIDE))
+
+    @property
+    def speed(self) -> float:
+        return self._clock.speed / REAL_TIME
+
+    async def set_speed(self, speed: float) -> None:
+        await self._set_clock(0, speed_in_millionths(speed))
+
+    async def play(self, steps: Sequence[Step]) -> list[Failure]:
+        async with self._playing:
+            failures: list[Failure] = []
+            for step in self._checked(steps):
+                if isinstance(step.action, At | Wait):
+                    await self._move_clock(self._time_after(step.action, self.now))
+                    continue
+                async with self._turn:
+                    output = await self._run(records.Played(plain_step(step)))
+                if output.error is not None:
+                    raise InputError(output.error.cause, line=step.line or None)
+                failures += output.failures
+            return failures
+
+    async def start(self, speed: int) -> None:
+        """Plays the steps that are due at the start, and only then sets the clock going."""
+        async with self._turn:
+            await self._run(records.Started(), records.ClockSet(self.exchange.now, speed))
+            self._clock.set(self.exchange.now, speed)
+
+    async def stop(self) -> None:
+        async with self._turn:
+            await self._run(records.Stopped())
+            await self._run()  # It carries the checksums of the last output.
+            self._is_stopped = True
+        with trio.move_on_after(_GOODBYE_SECONDS):
+            while self._peers:
+                await trio.sleep(_TIMER_GRAIN_SECONDS)
+
+    async def accept(self, port: str, nursery: trio.Nursery) -> None:
+        listener = self._sockets.listeners[port]
+        while True:
+            await trio.lowlevel.wait_readable(listener)
+            try:
+                client, address = listener.accept()
+            except (BlockingIOError, ConnectionError):
+                continue
+            except OSError as error:  # Out of file descriptors, most likely.
+                self._machine.context.log(f"{port}: cannot accept a client: {error.strerror}")
+                await trio.sleep(_LONGEST_NAP_SECONDS)
+                continue
+            nursery.start_soon(self._serve, port, client, address[:2])
+
+    async def keep_time(self) -> None:
+        """Runs the machine when timers or heartbeats fall due, and notes the time each second."""
+        machine, clock = self._machine, self._clock
+        # The system wakes a sleeper up to a millisecond late, which would swamp a set latency.
+        early = _TIMER_GRAIN_SECONDS if self.drill.settings.latency != Latencies() else 0
+        while True:
+            self._nap_due = machine.next_due()
+            to_tick = max((machine.next_tick() - time.time_ns()) / SECOND, _TIMER_GRAIN_SECONDS)
+            seconds = min(clock.seconds_until(self._nap_due) - early, to_tick, _LONGEST_NAP_SECONDS)
+            with trio.move_on_after(max(seconds, 0)) as self._nap:
+                await trio.sleep_forever()
+            # Waiting for the turn lets what clients have sent be read before they are timed out.
+            async with self._turn:
+                wall = time.time_ns()
+                if machine.next_tick() <= wall:
+                    await self._run(records.Tick())
+                elif machine.next_due() <= self.now or (
+                    clock.speed and wall - self._last_wall >= SECOND
+                ):
+                    await self._run()
+
+    async def _serve(self, port: str, client: socket.socket, address: tuple[str, int]) -> None:
+        try:
+            client.setblocking(False)
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except OSError:  # It has gone already.
+            client.close()
+            return
+        number = self._last_connection = self._last_connection + 1
+        peer = self._peers[number] = Peer(number, client, address, self._submit, self._capture)
+        try:
+            await peer.run(records.Connected(number, port, "{}:{}".format(*address)))
+        finally:
+            del self._peers[number]
+
+    async def _submit(self, event: Input) -> None:
+        """Inputs that arrive while the machine is busy make up the next batch."""
+        self._waiting.append(event)
+        try:
+            self._turn.acquire_nowait()
+        except trio.WouldBlock:
+            await self._turn.acquire()
+        try:
+            if self._waiting:
+                await self._run()
+        finally:
+            self._turn.release()
+
+    async def _run(self, *events: Input) -> Output:
+        """The caller holds the turn."""
+        machine = self._machine
+        inputs, self._waiting = [*self._waiting, *events], []
+        if self._is_stopped:
+            return Output([], [], [], InputError("the server has stopped"))
+        self._last_wall = time.time_ns()
+        batch = Batch(self.now, self._last_wall, inputs, machine.checksums)
+        if self._journal is not None:
+            self._journal.append(batch)
+        output = await machine.apply(batch)
+        for write in output.writes:
+            if peer := self._peers.get(write.connection):
+                peer.write(write)
+        for feed, payload in output.datagrams:
+            self._sockets.send(feed, payload)
+            if self._capture is not None:
+                source = self._sockets.sender.getsockname()[:2]
+                self._capture.datagram(source, self._sockets.destinations[feed], payload)
+        self._clock.catch_up(self.exchange.now)
+        if machine.next_due() < self._nap_due:
+            self._nap.cancel()
+        return output
+
+    def _checked(self, steps: Sequence[Step]) -> list[Step]:
+        checked, now, day = [], self.now, self.exchange.day
+        for step in steps:
+            if not isinstance(step.action, At | Wait):
+                checked.append(self._machine.checker.check(step))
+                continue
+            then = self._time_after(step.action, now)
+            # Steps take a little time even on a paused clock, so "now" is not too late.
+            if not now - MILLISECOND <= then <= self._clock.end:
+                where = "in the past" if then < now else "past midnight"
+                cause = f"{day.format(then)} is {where}: the clock is at {day.format(now)}"
+                raise InputError(cause, line=step.line or None)
+            checked.append(step)
+            now = then
+        return checked
+
+    def _time_after(self, action: At | Wait, now: int) -> int:
+        if isinstance(action, At):
+            return self.exchange.day.midnight + action.time
+        return now + action.duration
+
+    async def _move_clock(self, target: int) -> None:
+        target = min(target, self._clock.end)
+        await self._set_clock(target, None)
+        while self.exchange.now < target and not self._is_stopped:
+            async with self._turn:
+                self._clock.catch_up(target)
+                await self._run()
+
+    async def _set_clock(self, target: int, speed: int | None) -> None:
+        async with self._turn:
+            target, speed = max(target, self.now), self._clock.speed if speed is None else speed
+            self._clock.set(target, speed)
+            await self._run(records.ClockSet(target, speed))
+            self._nap.cancel()

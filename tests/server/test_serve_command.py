@@ -1,0 +1,61 @@
+"""pearl-emu serve"""
+
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from emulator.cli import main
+from protocols.clients.meo import DisconnectedError, MeoClient
+from tests.server.support import HOST, process
+from tests.support import ROOT, STOCK
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_the_example_trades_and_a_signal_logs_clients_out(tmp_path, number):
+    with process(tmp_path, "--journal", tmp_path / "j", "-v") as server:
+        port = server.ports["meo"]
+        command = [sys.executable, "-m", "emulator.examples.meo_client", "--port", str(port)]
+        assert "buys 100 at 10.03" in subprocess.check_output(command, cwd=ROOT, text=True)
+        with MeoClient(HOST, port) as client:
+            server.send_signal(number)
+            with pytest.raises(DisconnectedError, match="shutting down"):
+                client.receive()
+        assert server.wait(30) == 0
+        assert b"[limit_price_protection, 2614(a)(1)(ix)(A)]" in server.stderr.read()
+    assert main(["journal", str(tmp_path / "j"), "--verify"]) == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--speed fast", "is not a number"),
+        ("--speed -1", "speed must be"),
+        ("--speed nan", "speed must be"),
+        ("--ports 80", "NAME=NUMBER"),
+        ("--ports auto,meo=70000", "NAME=NUMBER"),
+        ("--ports auto,moe=0", "did you mean"),
+        ("--ports auto,meo={busy}", "is in use"),
+        ("missing.yaml", "missing.yaml"),
+        ("two.yaml", "holds 2 drills"),
+        ("one.yaml --journal one.yaml", "would be overwritten"),
+        ("--journal one.yaml", "not a pearl-emu journal"),
+        ("--pcap one.yaml", "not a capture"),
+        ("--journal j --pcap j", "two different outputs"),
+        ("--ready-file .", "is a folder"),
+        ("--ready-file one.yaml/ready", "cannot be written"),
+    ],
+)
+def test_bad_usage_is_one_message(arguments, cause, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("gc.freeze", lambda: None)
+    (tmp_path / "one.yaml").write_text(STOCK)
+    (tmp_path / "two.yaml").write_text(f"{STOCK}\n---\n{STOCK}")
+    with socket.create_server((HOST, 0)) as busy:
+        words = arguments.format(busy=busy.getsockname()[1]).split()
+        assert main(["serve", "--ports", "auto", *words]) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert cause in message
+    assert (tmp_path / "one.yaml").read_text() == STOCK
