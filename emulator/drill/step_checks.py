@@ -56,6 +56,20 @@ class StepChecker:
         except ValueError as error:
             raise InputError(str(error), line=step.line) from None
 
+    def session_named(self, name: str) -> str:
+        """As a step would take it. Raises InputError."""
+        try:
+            return self._session(name)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def symbol_named(self, name: str) -> str:
+        """As a step would take it. Raises InputError."""
+        try:
+            return self._symbol(name)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
     def _check(self, action: Action, line: int) -> Action:
         match action:
             case steps.At() | steps.Wait():

@@ -142,7 +142,7 @@ class ConductMonitor:
         return {session: self.report(session) for session in self.sessions()}
 
     def on_request(self, now: int, request: Request) -> None:
-        if isinstance(request, SessionLost | AmendTrade) or request.session == BACKGROUND_SESSION:
+        if isinstance(request, (SessionLost, AmendTrade)) or request.session == BACKGROUND_SESSION:
             return
         if isinstance(request, NewOrder):
             self._on_order(now, request)
@@ -171,7 +171,7 @@ class ConductMonitor:
             tally.conduct.cancels += 1
         else:
             return
-        if isinstance(request, Cancel | Modify):
+        if isinstance(request, (Cancel, Modify)):
             if (getattr(request, "order_id", 0) or (session, request.order)) in self._finished:
                 tally.conduct.cancels_of_finished += 1
                 return
@@ -234,7 +234,7 @@ class ConductMonitor:
             conduct.fees += direction * _fee(self._setup.settings.fees, fill.liquidity, size, price)
 
     def on_market_data(self, event: market.MarketEvent) -> None:
-        if isinstance(event, market.Halted | market.Resumed):
+        if isinstance(event, (market.Halted, market.Resumed)):
             is_operational = event.reason == "operational"
             if is_operational and event.venue != market.PEARL:
                 return

@@ -1,0 +1,23 @@
+"""The Python API: an exchange in virtual time, in this process, with your algo as a task.
+
+The names here are the whole public surface. docs/python-api.md describes them.
+"""
+
+from emulator.core.errors import InputError
+from emulator.testing.client import Client
+from emulator.testing.conductor import AlgoError
+from emulator.testing.market import Market, open_market
+from emulator.testing.views import Conduct, Event, Fill, OrderState, SymbolState
+
+__all__ = [
+    "AlgoError",
+    "Client",
+    "Conduct",
+    "Event",
+    "Fill",
+    "InputError",
+    "Market",
+    "OrderState",
+    "SymbolState",
+    "open_market",
+]

@@ -1,0 +1,116 @@
+"""The work behind the pytest plugin, which imports this only once a test needs it."""
+
+import functools
+import inspect
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import Any
+
+import pytest
+import trio
+
+from emulator.core.errors import InputError
+from emulator.core.text import printable
+from emulator.drill.drill import Drill
+from emulator.drill.loading import load_drills
+from emulator.testing.algo_loading import load_algo
+from emulator.testing.conductor import AlgoError, crash_lines
+from emulator.testing.market import Market, play_drill
+from emulator.testing.run import Run
+
+
+def market_for(request: pytest.FixtureRequest) -> Iterator[Market]:
+    """Wraps the test, so that the market runs around it with or without pytest-trio."""
+    item, plugins = request.node, request.config.pluginmanager
+    test = item.obj
+    if not inspect.iscoroutinefunction(test) or item.get_closest_marker("asyncio"):
+        pytest.fail(
+            "the pearl fixture needs an `async def` test that runs under trio. "
+            "In any other test, call trio.run on a function that uses open_market",
+            pytrace=False,
+        )
+    run = Run()
+
+    @functools.wraps(test)
+    async def in_market(*arguments: object, **fixtures: object) -> None:
+        __tracebackhide__ = True
+        async with run.running():
+            await test(*arguments, **fixtures)
+
+    @functools.wraps(test)
+    def in_trio(*arguments: object, **fixtures: object) -> None:
+        __tracebackhide__ = True
+        clock = next((each for each in fixtures.values() if isinstance(each, trio.abc.Clock)), None)
+        trio.run(functools.partial(in_market, *arguments, **fixtures), clock=clock)
+
+    has_runner = "anyio_backend" in request.fixturenames or (
+        item.get_closest_marker("trio") and plugins.has_plugin("trio")
+    )
+    if not plugins.has_plugin("pearl-failures"):
+        plugins.register(_PlainFailures(), "pearl-failures")
+    item.obj = in_market if has_runner else in_trio
+    yield Market(run, request.config.getoption("pearl_seed"))
+    item.obj = test
+
+
+class _PlainFailures:
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
+        """pytest-trio wraps a test's one error in a group, which buries the timeline."""
+        __tracebackhide__ = True
+        try:
+            return (yield)
+        except BaseExceptionGroup as group:
+            if len(group.exceptions) != 1 or "pearl" not in getattr(item, "fixturenames", ()):
+                raise
+            error = group.exceptions[0]
+        raise error
+
+
+class DrillFile(pytest.File):
+    def collect(self) -> Iterator[pytest.Item]:
+        has_algo = bool(_algo_option(self.config)[0])
+        try:
+            drills = load_drills(self.path, has_clients=has_algo)
+        except InputError as error:
+            raise self.CollectError(printable(str(error))) from None
+        names = [drill.name for drill in drills]
+        for number, drill in enumerate(drills, 1):
+            name = drill.name + f" [{number}]" * (names.count(drill.name) > 1)
+            yield DrillItem.from_parent(self, name=printable(name), drill=drill)
+
+
+class DrillItem(pytest.Item):
+    def __init__(self, *, drill: Drill, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._drill = drill
+
+    def obj(self) -> None:
+        """pytest-trio, in its trio mode, expects every item to have this."""
+
+    def runtest(self) -> None:
+        market = Market(run := Run(), self.config.getoption("pearl_seed"))
+        name, folder = _algo_option(self.config)
+        if name:
+            market.start(load_algo(name, folder))
+
+        async def play() -> None:
+            async with run.running():
+                await play_drill(market, self._drill)
+
+        trio.run(play)
+
+    def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
+        error = excinfo.value
+        if not isinstance(error, AssertionError | AlgoError | InputError):
+            return super().repr_failure(excinfo, style)
+        return "\n".join([str(error), *crash_lines(error), *getattr(error, "__notes__", ())])
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.path, self._drill.line - 1, self.name
+
+
+def _algo_option(config: pytest.Config) -> tuple[str, Path]:
+    if name := config.getoption("pearl_algo"):
+        return name, config.invocation_params.dir
+    return config.getini("pearl_algo"), config.rootpath

@@ -1,0 +1,141 @@
+"""One exchange with its algos: what a Market, a collected drill and a campaign all run."""
+
+import inspect
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager
+
+import trio
+
+from emulator.core.errors import InputError
+from emulator.core.market import MarketEvent, TradingStatus
+from emulator.core.steps import Step
+from emulator.core.text import printable
+from emulator.drill.drill import Drill
+from emulator.drill.step_checks import StepChecker
+from emulator.exchange.exchange import Exchange
+from emulator.exchange.tasks import Tasks
+from emulator.output.text import conduct_lines, timeline_lines
+from emulator.testing.client import Client
+from emulator.testing.conductor import HANG_TIMEOUT, MAX_RATE, AlgoError, Conductor
+
+__tracebackhide__ = True
+Algo = Callable[[Client], Awaitable[object]]
+_FIRST_LINES, _LAST_LINES = 100, 200
+
+
+class Run:
+    """The exchange starts on first use, so that `drill` can be replaced until then."""
+
+    def __init__(self) -> None:
+        self.drill = Drill()
+        self._nursery: trio.Nursery | None = None
+        self.hang_timeout = HANG_TIMEOUT
+        self.max_rate = MAX_RATE
+        self._exchange: Exchange | None = None
+        self._conductor: Conductor | None = None
+        self._new_algos: list[tuple[Algo, str]] = []
+        self._statuses: dict[str, MarketEvent] = {}
+        self._is_fresh = True
+        self._is_playing = False
+
+    @property
+    def has_started(self) -> bool:
+        return self._exchange is not None
+
+    @property
+    def exchange(self) -> Exchange:
+        if self._exchange is None:
+            self._exchange = Exchange(Tasks(self.drill, self._open_nursery(), live=False), None)
+            self._exchange.subscribe(self._keep_status, nbbo=True)
+        return self._exchange
+
+    def add_algo(self, algo: Algo, session: str = "") -> None:
+        self._new_algos.append((algo, session))
+
+    async def play(self, steps: list[Step]) -> None:
+        """Raises AlgoError, or InputError for a step that cannot be done."""
+        self._open_nursery()
+        if self._is_playing:
+            raise RuntimeError("steps run one at a time, and never from inside an algo")
+        self._is_playing = True
+        try:
+            if self._new_algos or self._is_fresh:
+                self._is_fresh = False
+                while self._new_algos:
+                    self._start(*self._new_algos.pop(0))
+                await self.exchange.advance()
+            for step in steps:
+                await self.exchange.play(step)
+        except AlgoError as error:
+            raise error.with_traceback(None) from error.__cause__  # Our frames say nothing.
+        finally:
+            self._is_playing = False
+
+    def story(self) -> Iterator[str]:
+        """The timeline with its reasons, each client's conduct, and the seed."""
+        drill, exchange = self.drill, self.exchange
+        lines = list(timeline_lines(exchange.timeline.events(), drill.day))
+        if (left_out := len(lines) - _FIRST_LINES - _LAST_LINES) > 1:
+            lines[_FIRST_LINES:-_LAST_LINES] = [f"  ... {left_out:,} lines left out"]
+        yield printable(f"{drill.name or 'timeline'} ({drill.date}, seed {drill.seed})")
+        yield from lines
+        yield from conduct_lines(exchange.conduct.by_session())
+        if self._conductor:
+            yield from map(printable, self._conductor.waiting_lines())
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """An error leaves as itself, not in a group, with the story as a note."""
+        failure: BaseException | None = None
+        try:
+            async with trio.open_nursery() as self._nursery:
+                try:
+                    yield
+                    if self._new_algos:
+                        await self.play([])
+                except trio.Cancelled:
+                    raise
+                except BaseException as error:
+                    failure = error
+                    if self.has_started:
+                        error.add_note("\n".join(["", *self.story()]))
+                self._nursery.cancel_scope.cancel()
+        finally:
+            self._nursery = None
+            if self._conductor:
+                self._conductor.close()
+        if failure := failure or (self._conductor.error if self._conductor else None):
+            raise failure
+
+    def _start(self, algo: Algo, session: str) -> None:
+        exchange = self.exchange
+        session = StepChecker(self.drill, has_clients=True).session_named(session)
+        if session in exchange.port.sessions:
+            raise InputError(f"session {session} has an algo already; give start another session")
+        if self._conductor is None:
+            limits = (self.hang_timeout, self.max_rate)
+            self._conductor = Conductor(exchange, self._open_nursery(), *limits)
+        quotes = (each.nbbo(exchange.now) for each in exchange.tasks.feed.instruments.values())
+        snapshot = [*self._statuses.values(), *(each for each in quotes if each.nbb or each.nbo)]
+        client = Client(exchange, self._conductor, session, snapshot)
+
+        async def run() -> None:
+            result: object = algo(client)
+            if not inspect.isawaitable(result):
+                raise TypeError("an algo must be an async function that takes a Client")
+            await result
+
+        named = getattr(algo, "func", algo)
+        self._conductor.start(getattr(named, "__name__", type(named).__name__), run)
+
+    def _keep_status(self, event: MarketEvent) -> None:
+        if isinstance(event, TradingStatus):
+            self._statuses[event.symbol] = event
+
+    def _open_nursery(self) -> trio.Nursery:
+        if self._nursery is None:
+            raise RuntimeError(
+                "the market runs only inside the test or the open_market block; "
+                "before it, only setup and start can be called"
+            )
+        return self._nursery
