@@ -16,6 +16,8 @@ MAX_ALIASED_NODES = 1_000_000
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _AFTER_COMMA = re.compile(r"\d+(\.\d+)?")
 _ESCAPE = re.compile(r"(\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2})|\\.")
+_CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+"""Left on by a copy from a Markdown page."""
 _TYPED_BY_HAND = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 
 
@@ -41,7 +43,7 @@ class Node(Struct, gc=False):
 
 def parse_documents(text: str) -> list[Node]:
     """Empty documents, as after a trailing `---`, are left out."""
-    text = text.translate(_TYPED_BY_HAND)
+    text = _CODE_FENCE.sub("", text.translate(_TYPED_BY_HAND))
     if text.lstrip().startswith(("{", "[")):
         # JSON escapes a rare character as two halves, which YAML does not take.
         text = _ESCAPE.sub(lambda pair: json.loads(f'"{pair[0]}"') if pair[1] else pair[0], text)

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 from collections.abc import Iterator
 from typing import Final
 
@@ -17,6 +18,8 @@ MAX_LINE_CHARACTERS: Final = MEBIBYTE
 
 _CHUNK_BYTES: Final = 256 * 1024
 _BINARY: Final = "this is a binary file, not text: it holds a NUL byte"
+_ANOTHER_ALPHABET: Final = re.compile(rb"[\xa1-\xff]{4}")
+"""Western words never have four accented letters in a row; Cyrillic and Asian text has."""
 _GZIP_MAGIC: Final = b"\x1f\x8b"
 _BYTE_ORDER_MARKS: Final = (
     # UTF-32's little-endian mark begins with UTF-16's, so it must be tried first.
@@ -83,17 +86,21 @@ class _Decoder:
     def __init__(self, encoding: str | None) -> None:
         self.description = (encoding or "UTF-8 or Windows-1252").replace("utf", "UTF")
         self._may_be_windows = encoding is None
+        self._is_windows = False
         self._decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
 
     def decode(self, data: bytes) -> str:
-        try:
-            return self._decoder.decode(data, final=not data)
-        except UnicodeDecodeError as error:
-            if not self._may_be_windows:
-                raise
-            self._may_be_windows = False
-            self._decoder = codecs.getincrementaldecoder("cp1252")()
-            return self._decoder.decode(error.object)
+        if not self._is_windows:
+            try:
+                return self._decoder.decode(data, final=not data)
+            except UnicodeDecodeError as error:
+                # Good UTF-8 before the fault means a damaged file, not another encoding.
+                if not (self._may_be_windows and error.object[: error.start].isascii()):
+                    raise
+                self._is_windows, data = True, error.object
+        if foreign := _ANOTHER_ALPHABET.search(data):
+            raise UnicodeDecodeError("cp1252", data, *foreign.span(), "another code page")
+        return data.decode("cp1252")
 
 
 def _encoding_of(start: bytes, file: str) -> str | None:

@@ -45,6 +45,7 @@ def test_scalars_are_text_until_their_field_types_them():
         ("symbol: ON", "symbol: \u201cON\u201d"),
         ("  - ", "\u00a0\u00a0- "),
         ("size: 0100}\n", "size: 100}\n---\n"),
+        (CLEAN, f"```yaml\n{CLEAN}```\n"),
         ("name:", "---\n# a comment\nversion: 1\nname:"),
         ("side: buy, size: 0100", "<<: {side: buy, size: 5}, size: 100"),
     ],
@@ -69,6 +70,20 @@ def test_other_ways_of_saving_mean_the_same(tmp_path, saved):
     path = tmp_path / "drill.yaml"
     path.write_bytes(saved)
     assert meaning(load_drills(path)) == meaning(parse_drills(CLEAN))
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        "\nname: \u043f\u0430\u0443\u0437\u0430".encode("cp1251"),
+        "\nname: \u505c\u724c".encode("gbk"),
+        "\nname: caf\u00e9 ".encode() + b"\xff",
+    ],
+)
+def test_another_code_page_is_refused_rather_than_guessed(tmp_path, saved):
+    (tmp_path / "drill.yaml").write_bytes(saved)
+    with pytest.raises(InputError, match=r":2: .*save the file as UTF-8"):
+        load_drills(tmp_path / "drill.yaml")
 
 
 def test_json_may_escape_any_character():
