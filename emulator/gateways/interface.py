@@ -4,6 +4,7 @@ A gateway is synchronous and repeatable: it reads no clock, socket or file, and 
 chance. The journal keeps only its inputs, and recovery feeds it those again.
 """
 
+import traceback
 from collections.abc import Awaitable, Callable, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -34,6 +35,11 @@ class Context:
         """Append a feed's name and a payload to send it."""
         exchange.port.request_observers.append(self._listen_to_sender)
 
+    def log_fault(self, error: Exception) -> None:
+        """For a fault of ours in serving one client, which must not cost the others anything."""
+        for line in "".join(traceback.format_exception(error)).splitlines():
+            self.log(line)
+
     def _listen_to_sender(self, request: Request) -> None:
         sessions, name = self.exchange.port.sessions, getattr(request, "session", "")
         if name in sessions:
@@ -41,7 +47,10 @@ class Context:
 
         def deliver(report: Report) -> None:
             for sink in self.report_sinks:
-                sink(name, report)
+                try:
+                    sink(name, report)
+                except Exception as error:
+                    self.log_fault(error)
 
         sessions[name] = deliver
 

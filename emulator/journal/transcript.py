@@ -120,6 +120,9 @@ class Transcript:
                 if isinstance(report, reports.Rejected):
                     entry.order = OrderRecord(report.terms, 0)
                     entry.order.apply(report)
+                elif entry.order is None and not isinstance(request, NewOrder):
+                    named = self._ledger.find(request.order, request.session)
+                    entry.order = named if named and named.status != "open" else None
                 return
 
     def _declare(self, session: str) -> None:
@@ -136,7 +139,10 @@ class Transcript:
             return replace(action, id=names.give(action, entry.order))
         if isinstance(action, MassCancel | SidePurge):
             return action
-        name = names.of_target(action, entry.order)
+        if entry.order is not None:
+            name = names.by_order.get(entry.order)
+        else:  # Unless it was refused, a fault swallowed it.
+            name = None if why else names.by_last_id.get((action.session, action.order))
         return _left_out(action, why) if name is None else replace(action, order=name, id="")
 
     def _in_time(self, timed: list[tuple[int, Action]], end: int) -> list[Step]:
@@ -163,7 +169,7 @@ class _Names:
 
     def __init__(self) -> None:
         self.by_order: dict[OrderRecord, str] = {}
-        self._by_last_id: dict[tuple[str, str], str] = {}
+        self.by_last_id: dict[tuple[str, str], str] = {}
         self._uses: Counter[str] = Counter()
 
     def give(self, terms: NewOrder, order: OrderRecord | None) -> str:
@@ -172,15 +178,10 @@ class _Names:
             self._uses[terms.id] += 1
             name = f"{terms.id}~{self._uses[terms.id]}"
         self._uses[name] = 1
-        self._by_last_id[terms.session, order.terms.id if order else terms.id] = name
+        self.by_last_id[terms.session, order.terms.id if order else terms.id] = name
         if order is not None:
             self.by_order[order] = name
         return name
-
-    def of_target(self, request: Cancel | Modify, found: OrderRecord | None) -> str | None:
-        if found is not None:
-            return self.by_order.get(found)
-        return self._by_last_id.get((request.session, request.order))
 
 
 def _key(request: _OrderRequest) -> tuple[type, str, str]:

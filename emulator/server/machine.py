@@ -3,7 +3,6 @@
 Its state is a function of its inputs alone, so recovery and verification feed it the journal.
 """
 
-import traceback
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from zlib import crc32
@@ -95,11 +94,11 @@ class Machine:
                 self._take(each)
         has_news = True
         while has_news:
-            if self.speed and network.now < self.day_end:
-                # Links take a nanosecond unless the user has set a latency, which is waited out.
-                await network.run(network.now + MICROSECOND, settle=False)
-            else:
-                await network.run()  # A clock that stands would never deliver anything.
+            # Links take a nanosecond. A latency that the user has set is waited out in later
+            # batches, unless the clock stands, when it would never pass.
+            stands, soon = not self.speed or network.now >= self.day_end, network.now + MICROSECOND
+            is_busy = (network.next_due() or UNBOUNDED) <= soon
+            await network.run(soon if is_busy else 0, settle=stands)
             for gateway in self._gateways:
                 gateway.flush()
             has_news = self._collect()
@@ -117,9 +116,7 @@ class Machine:
         try:
             client.connection.receive(received.data)
         except Exception as error:
-            # Even a fault of ours must cost only the client that met it.
-            for line in "".join(traceback.format_exception(error)).splitlines():
-                self.context.log(line)
+            self.context.log_fault(error)
             self._end(received.connection)
             return
         self._awake[received.connection] = None

@@ -123,6 +123,8 @@ BAD_ORDERS = [
     ("t", {"max_floor": 50}),
     ("u", {"max_floor": 100, "display_range": 100}),
     ("5", {"peg_offset": 10_000}),
+    ("5", {"order_type": b"R", "peg_offset": -(2**63)}),
+    ("o", {"collar": 2**62}),
     ("6", {"purge_group": b"!"}),
     ("!", {"instructions": 0b11 << 12 | 0b1000}),
     ("@", {"time_in_force": b"T"}),

@@ -74,6 +74,8 @@ def test_a_session_becomes_a_drill_with_the_same_outcomes(journal, tmp_path, ses
             one.new_order("ABCD", "buy", 100, price, client_order_id=price[:2])
         one.new_order(9, "buy", 100, "9.50")
         one.cancel(one.modify(one.new_order("ABCD", "buy", 100, "9.40"), size=300))
+        one.cancel("later", symbol="ABCD")  # No order has this id yet.
+        one.modify("9.", price="9.49", client_order_id="later")
         one.new_order("ABCD", "buy", 100, "9.30")
         two.cancel_by_id(drain(one)[-1].order_id, "ABCD")
         drain(two)

@@ -21,13 +21,14 @@ from emulator.core.requests import (
     SelfTrade,
     SidePurge,
 )
-from emulator.core.units import HOUR, MILLISECOND
+from emulator.core.units import DOLLAR, HOUR, MILLISECOND
 from emulator.gateways.meo import vocabulary as words
 from protocols import meo
 from protocols.binary import is_valid_string, quote, text
 
 T = TypeVar("T")
 _CAPACITIES = frozenset(meo.Capacity)
+_MAX_DOLLAR_VALUE = 10**9 * DOLLAR
 
 
 class Refused(Struct):
@@ -87,6 +88,10 @@ class RequestReader:
         is_limit = message.order_type == meo.OrderType.LIMIT
         if price and not is_limit and style.peg == "none":
             raise _FieldError("INVALID_PRICE", price, "invalid_price")
+        if message.collar > _MAX_DOLLAR_VALUE:
+            raise _FieldError("INVALID_COLLAR", message.collar, "invalid_collar")
+        if abs(message.peg_offset) > _MAX_DOLLAR_VALUE:
+            raise _FieldError("INVALID_PEG_OFFSET", message.peg_offset, "invalid_peg_offset")
         if not (price or is_limit or style.tif == "ioc"):
             self.unpriced.add(client_id)
         elif self.unpriced:
