@@ -1,5 +1,6 @@
 """Checks each step against the setup and the steps before it, and fills in its defaults."""
 
+from collections import OrderedDict
 from typing import Any, get_args
 
 from msgspec.structs import replace
@@ -18,6 +19,7 @@ from emulator.drill.reading import suggest
 from emulator.drill.shapes import fields_of
 from emulator.inputs.values import quoted
 
+MAX_REMEMBERED_ORDERS = 20_000
 MAX_VENUES = 100
 MAX_MARKET_SIZE = 2**32 - 1
 OPTIONS_VENUE = "cboe"
@@ -45,7 +47,7 @@ class StepChecker:
         self._setup = setup
         self._has_clients = has_clients
         self._instruments = Instruments(setup)
-        self._orders: dict[str, tuple[NewOrder, int]] = {}
+        self._orders: OrderedDict[str, tuple[NewOrder, int]] = OrderedDict()
         self._venues: set[str] = set()
         self._clock = setup.start
 
@@ -120,8 +122,11 @@ class StepChecker:
             order, symbol=self._symbol(order.symbol), session=self._session(order.session)
         )
         if self._has_clients:
-            return order
-        if order.id in self._orders:
+            # A server checks steps all day, so it remembers only the latest.
+            self._orders.pop(order.id, None)
+            if len(self._orders) >= MAX_REMEMBERED_ORDERS:
+                self._orders.popitem(last=False)
+        elif order.id in self._orders:
             first = self._orders[order.id][1]
             raise ValueError(f"order id {quoted(order.id)} is used already, on line {first}")
         self._orders[order.id] = (order, line)

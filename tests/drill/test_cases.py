@@ -53,6 +53,14 @@ def test_it_passes(name):
         assert result.passed and result.checks, "\n".join(result_lines(result))
 
 
+@every_file
+def test_a_server_can_load_it_too(name):
+    for served, drill in zip(
+        *(load_drills(path_of(name), has_clients=c) for c in (True, False)), strict=True
+    ):
+        assert served.steps == drill.steps
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_it_fails_when_any_one_expectation_is_altered(name):
     for drill in load_drills(path_of(name)):

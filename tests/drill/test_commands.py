@@ -77,6 +77,16 @@ def test_bad_usage_is_one_message_and_status_2(failing, capsys, arguments, cause
     assert out == "" and err.count("\n") == 1 and cause in err
 
 
+def test_a_report_and_a_journal_change_nothing_in_the_results(failing, tmp_path, capsys):
+    report, journal = str(tmp_path / "r.html"), str(tmp_path / "j")
+    main(["drill", failing, "--json"])
+    plain = capsys.readouterr().out
+    assert main(["drill", failing, "--json", "--report", report, "--journal", journal]) == 1
+    assert capsys.readouterr().out == plain
+    assert "<b>&" not in (tmp_path / "r.html").read_text()
+    assert main(["journal", journal, "--verify"]) == 0
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
