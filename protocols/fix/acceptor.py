@@ -20,17 +20,23 @@ _MAX_HEARTBEAT_S: Final = 86_400
 
 
 class Acceptor:
-    """The sessions of one port. `admit` says whether a SenderCompID may log on."""
+    """The sessions of one port.
+
+    `admit` says whether a SenderCompID may log on, and `is_series` whether a Symbol is the name
+    of an option series.
+    """
 
     def __init__(
         self,
         comp_id: str = "MIAX",
         *,
         admit: Callable[[str], bool] = lambda comp_id: True,
+        is_series: Callable[[str], bool] = lambda symbol: False,
         settings: Settings | None = None,
     ) -> None:
         self.comp_id = comp_id
         self.admit = admit
+        self.is_series = is_series
         self.settings = settings or Settings()
         self.sessions: dict[str, Session] = {}
 
@@ -116,7 +122,8 @@ class AcceptedConnection(Connection):
             reason = BusinessRejectReason.UNSUPPORTED_MESSAGE_TYPE
             session.business_reject(message, reason, text, now_ns)
             return False
-        if problem := validate(message) or _check_environment(message):
+        is_named = self._acceptor.is_series(message.get(tags.Symbol, ""))
+        if problem := validate(message, names_series=is_named) or _check_environment(message):
             session.reject(message, problem, now_ns)
             return False
         if tags.TargetSubID in message:  # Some clients name the environment only on orders.
@@ -125,7 +132,7 @@ class AcceptedConnection(Connection):
             if message.flag(tags.PossResend) and message[tags.ClOrdID] in session.seen_ids:
                 return False
             session.seen_ids.add(message[tags.ClOrdID])
-        drop_ignored_fields(message)
+        drop_ignored_fields(message, names_series=is_named)
         return True
 
 

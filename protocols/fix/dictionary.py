@@ -1,7 +1,7 @@
 """The exchange's messages and fields. Validation and the QuickFIX XML both come from here.
 
-One port serves both markets, so an order message has a layout for each. Treating
-SecurityType=OPT as the choice between them is this emulator's convention.
+One port serves both markets, so an order message has a layout for each. By this emulator's
+convention, SecurityType=OPT or the name of a series in Symbol chooses the one for options.
 """
 
 from collections.abc import Iterable
@@ -120,7 +120,7 @@ GROUPS: Final[dict[int, tuple[int, ...]]] = {
 _TEXT: Final = (t.Text, t.EncodedTextLen, t.EncodedText)
 _ORDER: Final = (t.ClOrdID, t.Symbol, t.Side, t.OrderQty, t.TransactTime)
 _TERMS: Final = (t.OrdType, t.TimeInForce)
-_SERIES: Final = (t.SecurityType, t.MaturityMonthYear, t.MaturityDay, t.PutOrCall, t.StrikePrice)
+SERIES: Final = (t.SecurityType, t.MaturityMonthYear, t.MaturityDay, t.PutOrCall, t.StrikePrice)
 _CLEARING: Final = (t.OpenClose, t.ClientID, t.ClearingFirm, t.ClearingAccount)
 _ORIGIN: Final = (t.OrigSession, t.OrigCompID)
 _LIQUIDITY: Final = (t.TradeLiquidityIndicator, t.AdditionalTradeLiquidityIndicator)
@@ -154,29 +154,33 @@ MESSAGES: Final[dict[str, Definition]] = {
     ),
     MsgType.NEW_ORDER: Definition(
         "NewOrderSingle", Kind.REQUEST,
-        Layout((*_ORDER, *_TERMS, t.OrderCapacity), (*_REPLACEABLE, *_INSTRUCTIONS)),
+        Layout((*_ORDER, *_TERMS, t.OrderCapacity), (t.SymbolSfx, *_REPLACEABLE, *_INSTRUCTIONS)),
+        # With the instructions for stocks, so that one that options lack is refused, not ignored.
         Layout(
-            (*_ORDER, *_TERMS, *_SERIES, t.CustomerOrFirm),
-            (t.Price, t.Account, t.ExecInst, t.ExecBroker, t.CoveredOrUncovered, t.MaxPriceLevels,
-             t.Text, *_CLEARING),
+            (*_ORDER, *_TERMS, *SERIES),
+            (t.CustomerOrFirm, t.CoveredOrUncovered, t.MaxPriceLevels, t.Text, *_CLEARING,
+             t.SymbolSfx, *_REPLACEABLE, *_INSTRUCTIONS),
         ),
     ),
     MsgType.CANCEL: Definition(
         "OrderCancelRequest", Kind.REQUEST,
         Layout(
-            (t.ClOrdID, t.Symbol, t.TransactTime), (t.OrigClOrdID, t.OrderID, t.Side, t.OrderQty),
+            (t.ClOrdID, t.Symbol, t.TransactTime),
+            (t.OrigClOrdID, t.OrderID, t.SymbolSfx, t.Side, t.OrderQty),
         ),
         Layout(
             (t.ClOrdID,),
-            (t.RequestType, t.OrigClOrdID, t.Symbol, t.Side, t.OrderQty, t.TransactTime, *_SERIES),
+            (t.RequestType, t.OrigClOrdID, t.OrderID, t.Symbol, t.SymbolSfx, t.Side, t.OrderQty,
+             t.TransactTime, *SERIES),
         ),
     ),
     MsgType.REPLACE: Definition(
         "OrderCancelReplaceRequest", Kind.REQUEST,
-        Layout((*_ORDER, t.OrigClOrdID), (*_TERMS, t.OrderCapacity, *_REPLACEABLE)),
+        Layout((*_ORDER, t.OrigClOrdID), (t.SymbolSfx, *_TERMS, t.OrderCapacity, *_REPLACEABLE)),
         Layout(
-            (*_ORDER, t.OrigClOrdID, *_TERMS, *_SERIES, t.CustomerOrFirm),
-            (t.Price, t.CoveredOrUncovered, t.Text, *_CLEARING),
+            (*_ORDER, t.OrigClOrdID, *SERIES),
+            (t.SymbolSfx, *_TERMS, t.Price, t.CustomerOrFirm, t.CoveredOrUncovered, t.Text,
+             *_CLEARING),
         ),
     ),
     MsgType.STATUS_REQUEST: Definition(
@@ -191,8 +195,8 @@ MESSAGES: Final[dict[str, Definition]] = {
             (t.OrigClOrdID, t.SecondaryOrderID, t.OrderQty, *_TERMS, t.LastShares, t.LastPx,
              t.TradeID, t.NoContraBrokers, *_LIQUIDITY, t.OrdRejReason, t.ExecRestatementReason,
              t.Text, t.WorkingPrice, t.DisplayQty, t.NBBOIndicator, t.OrderCapacity,
-             t.OriginalOrderCapacity, *_REPLACEABLE, *_INSTRUCTIONS, *_SERIES, t.CFICode,
-             t.CustomerOrFirm, t.SecurityExchange, *_CLEARING, *_ORIGIN),
+             t.OriginalOrderCapacity, *_REPLACEABLE, *_INSTRUCTIONS, *SERIES, t.CFICode,
+             t.CustomerOrFirm, t.SecurityExchange, t.SymbolSfx, *_CLEARING, *_ORIGIN),
         ),
     ),
     MsgType.CANCEL_REJECT: Definition(
@@ -215,7 +219,7 @@ MESSAGES: Final[dict[str, Definition]] = {
             (t.ExecTransType, t.ExecID, t.TradeID, t.CorrectionNum, t.OrderID, t.ClOrdID,
              t.OrigTime, t.TransactTime, t.Symbol, t.Side, t.LastPx, t.LastShares),
             (t.Account, t.CorrectionType, t.OrigTradeID, t.OrderCapacity, t.Text, *_LIQUIDITY,
-             *_SERIES, t.CFICode, *_CLEARING, *_ORIGIN),
+             t.SymbolSfx, *SERIES, t.CFICode, *_CLEARING, *_ORIGIN),
         ),
     ),
 }

@@ -9,9 +9,9 @@ SECOND: Final = 1_000_000_000
 _MILLION: Final = 1_000_000
 _EPOCH_DAY: Final = date(1970, 1, 1).toordinal()
 
-# Lengths are capped so that no input makes int() slow or makes it raise.
+# What goes to int() is capped in length, so that no input makes it slow or makes it raise.
 WHOLE_NUMBER: Final = re.compile(r"[0-9]{1,18}")
-DECIMAL: Final = re.compile(r"(-?)(?=\.?[0-9])([0-9]{0,24})(?:\.([0-9]{0,24}))?")
+DECIMAL: Final = re.compile(r"(-?)(?=\.?[0-9])([0-9]{0,24})(?:\.([0-9]*))?")
 _TIMESTAMP: Final = re.compile(
     r"([0-9]{8}-[0-9]{2}:[0-9]{2}):([0-5][0-9]|60)(?:\.([0-9]{1,9})[0-9]{0,3})?"
 )

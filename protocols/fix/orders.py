@@ -80,13 +80,15 @@ def new_order(
     }
     if "expire_ns" in given:
         fields[tags.ExpireTime] = format_timestamp(given["expire_ns"])
-    if "display" in given:
-        fields[tags.DisplayIndicator] = "Y" if given["display"] else "N"
+    # A drill's primary peg is displayed unless it says otherwise, but FIX's is not.
+    if "display" in given or peg == "primary":
+        fields[tags.DisplayIndicator] = "Y" if given.get("display", True) else "N"
     if "slide" in given:
         fields[tags.PriceSliding] = _code(values.PriceSliding, given["slide"])
     if option:
-        return fields | _series(option)
-    fields[tags.OrderCapacity] = _code(values.OrderCapacity, given.get("capacity", "agency"))
+        fields |= _series(option)
+    else:
+        fields[tags.OrderCapacity] = _code(values.OrderCapacity, given.get("capacity", "agency"))
     fields[tags.RoutingInst] = _choose(_words(RoutingInst) | {"pac": RoutingInst.REROUTE}, route)
     if route == "pac":
         fields[tags.RoutingStrategy] = values.RoutingStrategy.PRIMARY_AUCTION

@@ -70,6 +70,7 @@
       <field name="OrdType" required="Y" />
       <field name="TimeInForce" required="Y" />
       <field name="OrderCapacity" required="N" />
+      <field name="SymbolSfx" required="N" />
       <field name="Price" required="N" />
       <field name="ExecInst" required="N" />
       <field name="MinQty" required="N" />
@@ -113,6 +114,7 @@
       <field name="TransactTime" required="N" />
       <field name="OrigClOrdID" required="N" />
       <field name="OrderID" required="N" />
+      <field name="SymbolSfx" required="N" />
       <field name="Side" required="N" />
       <field name="OrderQty" required="N" />
       <field name="RequestType" required="N" />
@@ -129,6 +131,7 @@
       <field name="OrderQty" required="Y" />
       <field name="TransactTime" required="Y" />
       <field name="OrigClOrdID" required="Y" />
+      <field name="SymbolSfx" required="N" />
       <field name="OrdType" required="N" />
       <field name="TimeInForce" required="N" />
       <field name="OrderCapacity" required="N" />
@@ -224,6 +227,7 @@
       <field name="CFICode" required="N" />
       <field name="CustomerOrFirm" required="N" />
       <field name="SecurityExchange" required="N" />
+      <field name="SymbolSfx" required="N" />
       <field name="OpenClose" required="N" />
       <field name="ClientID" required="N" />
       <field name="ClearingFirm" required="N" />
@@ -270,6 +274,7 @@
       <field name="Text" required="N" />
       <field name="TradeLiquidityIndicator" required="N" />
       <field name="AdditionalTradeLiquidityIndicator" required="N" />
+      <field name="SymbolSfx" required="N" />
       <field name="SecurityType" required="N" />
       <field name="MaturityMonthYear" required="N" />
       <field name="MaturityDay" required="N" />
@@ -357,6 +362,7 @@
       <value enum="R" description="RHO" />
     </field>
     <field number="60" name="TransactTime" type="UTCTIMESTAMP" />
+    <field number="65" name="SymbolSfx" type="STRING" />
     <field number="76" name="ExecBroker" type="STRING" />
     <field number="77" name="OpenClose" type="CHAR">
       <value enum="O" description="OPEN" />

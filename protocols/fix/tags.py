@@ -59,6 +59,7 @@ Side: Final = 54
 Symbol: Final = 55
 TimeInForce: Final = 59
 TransactTime: Final = 60
+SymbolSfx: Final = 65
 ExecBroker: Final = 76
 OrderCapacity: Final = 528
 

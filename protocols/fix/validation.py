@@ -80,6 +80,7 @@ class _Rules:
         used = (*dictionary.HEADER.tags, *layout.tags, *members, *dictionary.TRAILER.tags)
         self.tests = {tag: _VALUE_TESTS[tag] for tag in used}
         self.required = dictionary.HEADER.required + layout.required
+        self.required_with_name = [tag for tag in self.required if tag not in dictionary.SERIES]
         # Logons carry standard extras too: user names, passwords, size limits.
         lenient = definition.kind is Kind.REQUEST or definition is MESSAGES[MsgType.LOGON]
         self.ignored = _IGNORABLE if lenient else _HEADER | standard.TRAILER_TAGS
@@ -98,26 +99,29 @@ def is_for_options(message: Message) -> bool:
     )
 
 
-def _rules_for(message: Message) -> _Rules:
-    return _RULES[message.type][-1 if is_for_options(message) else 0]
+def _rules_for(message: Message, names_series: bool) -> _Rules:
+    return _RULES[message.type][-1 if names_series or is_for_options(message) else 0]
 
 
-def validate(message: Message) -> Problem | None:
-    """The first thing wrong with a message of either direction, or None."""
+def validate(message: Message, *, names_series: bool = False) -> Problem | None:
+    """The first thing wrong with a message of either direction, or None.
+
+    `names_series` says that Symbol is the name of an option series, which needs no other tags.
+    """
     if message.type not in _RULES:
         return problem_with(tags.MsgType, Reason.INVALID_MSG_TYPE, "Invalid MsgType")
-    rules = _rules_for(message)
+    rules = _rules_for(message, names_series)
     return (
         _check_values(message, rules)
         or _check_order(message)
         or _check_repeats(message)
-        or _check_required(message, rules.required)
+        or _check_required(message, rules.required_with_name if names_series else rules.required)
     )
 
 
-def drop_ignored_fields(message: Message) -> None:
+def drop_ignored_fields(message: Message, *, names_series: bool = False) -> None:
     """Leaves a valid message with only the fields that were checked."""
-    for tag in message.keys() - _rules_for(message).tests.keys():
+    for tag in message.keys() - _rules_for(message, names_series).tests.keys():
         del message[tag]
     if message.with_repeats:
         message.with_repeats = [pair for pair in message.with_repeats if pair[0] in message]

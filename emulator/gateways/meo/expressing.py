@@ -2,8 +2,8 @@
 
 from emulator.core.requests import NewOrder, SelfTrade
 from emulator.core.units import MILLISECOND
+from emulator.gateways.codes import code_of
 from emulator.gateways.meo import vocabulary as words
-from emulator.gateways.meo.vocabulary import code_of
 from emulator.rules.terms import is_displayed, is_market
 from protocols import meo
 from protocols.binary import alpha, string

@@ -7,6 +7,7 @@ from emulator.core import reports
 from emulator.core.reports import Report
 from emulator.core.requests import NewOrder
 from emulator.core.settings import Notification
+from emulator.gateways import codes
 from emulator.gateways.meo import vocabulary as words
 from emulator.gateways.meo.expressing import modify_message, self_trade_fields
 from emulator.gateways.meo.statuses import CANCEL_REASONS
@@ -63,7 +64,7 @@ def price_update(
     report: reports.OrderReport, order: meo.NewOrderRequest, price: int, role: str
 ) -> meo.Report:
     names = (order.symbol_id, report.order_id, string(report.terms.id, 20))
-    return meo.PriceUpdate(report.time, *names, price, words.NBBO_INDICATORS[role])
+    return meo.PriceUpdate(report.time, *names, price, codes.NBBO_INDICATORS[role])
 
 
 def _execution(
@@ -87,10 +88,10 @@ def _execution(
         order.instructions & meo.SELL,
         words.market_code(fill.venue),
         fill.display_id,
-        words.LIQUIDITY_CODES[fill.liquidity],
+        codes.LIQUIDITY_CODES[fill.liquidity],
         order.locate_account,
         order.capacity,
-        words.ADDITIONAL_LIQUIDITY[fill.nbbo_role],
+        codes.ADDITIONAL_LIQUIDITY[fill.nbbo_role],
     )
 
 
