@@ -1,6 +1,7 @@
 """MACH 1.2.e: sequence numbers and sessions for messages sent over UDP."""
 
 import struct
+from collections import deque
 from collections.abc import Iterable
 from enum import IntEnum
 from typing import Final
@@ -108,8 +109,8 @@ class Sequencer:
     def __init__(self) -> None:
         self.session = 0
         self.next_sequence = 1
-        # Late packets from the slower feed must not revive a session. Zero means none yet.
-        self._past_sessions = {0}
+        # Late packets from the slower feed must not revive a session, but numbers do come round.
+        self._past_sessions: deque[int] = deque(maxlen=128)
         self._highest_sent = 0
         self._held: dict[int, bytes] = {}
 
@@ -117,16 +118,22 @@ class Sequencer:
         """The messages that are now in order. Raises MalformedError for a broken datagram."""
         released = []
         for packet in decode_datagram(datagram):
-            if packet.session in self._past_sessions:
+            if not packet.session or packet.session in self._past_sessions:
                 continue
-            if packet.session != self.session:
-                self._past_sessions.add(self.session)
-                self.session, self.next_sequence, self._highest_sent = packet.session, 1, 0
-                self._held.clear()
-            self._highest_sent = max(self._highest_sent, packet.sequence)
+            self.learn(packet.session, packet.sequence)
             if packet.packet_type == PacketType.APPLICATION_DATA:
                 released += self.fill(packet.sequence, packet.payload)
         return released
+
+    def learn(self, session: int, sequence: int) -> None:
+        """Notes how far the publisher has got, as a packet or a login response tells."""
+        if session != self.session:
+            if session in self._past_sessions:
+                self._past_sessions.remove(session)
+            self._past_sessions.append(self.session)
+            self.session, self.next_sequence, self._highest_sent = session, 1, 0
+            self._held.clear()
+        self._highest_sent = max(self._highest_sent, sequence)
 
     @property
     def gap(self) -> tuple[int, int] | None:

@@ -152,3 +152,19 @@ def test_a_message_that_cannot_be_right_changes_nothing(book, message):
     with pytest.raises(InconsistentFeedError):
         book.apply(message)
     assert bids(book) == [(3, 100), (1, 100), (2, 100)]
+
+
+def test_the_top_follows_every_kind_of_change(book):
+    assert book.top("ABC") == (11, 100, 12, 100)
+    book.apply(dom.OrderExecution(0, 7, 3, 99, 11, 100))
+    book.apply(dom.ModifyOrder(0, 7, 5, 13, 50, dom.LOST_POSITION))
+    assert book.top("ABC") == (10, 200, 13, 150)
+    book.apply(dom.SymbolClear(0, 7))
+    assert book.top("ABC") == (0, 0, 0, 0)
+
+
+def test_session_numbers_may_come_round_again():
+    publisher, sequencer = mach.Publisher(0), mach.Sequencer()
+    for session in [*range(1, 256), 1, 2]:
+        publisher.start_session(session, 0)
+        assert sequencer.receive(*publisher.bundle([b"a"], 0)) == [b"a"]

@@ -1,0 +1,1 @@
+"""Market data on the wire: DoM, ToM and the consolidated tape."""
