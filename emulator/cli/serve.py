@@ -11,6 +11,7 @@ from contextlib import suppress
 import trio
 
 from emulator.cli.options import check_output, option, write_output
+from emulator.control.guard import check_token, is_loopback
 from emulator.core.errors import InputError
 from emulator.drill.drill import Drill
 from emulator.drill.loading import load_drills
@@ -20,14 +21,28 @@ from emulator.inputs.values import quoted
 from emulator.output.text import timeline_lines
 from emulator.server.log import Log
 from emulator.server.opening import Options, open_server
+from emulator.server.ports import LOOPBACK
 
 _AUTO = "auto"
+_TOKEN_VARIABLE = "PEARL_EMU_CONTROL_TOKEN"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", nargs="?", metavar="FILE", help="a drill; default: a small market of two stocks")
-    add("--host", default="127.0.0.1", metavar="ADDRESS", help="listen here; default: %(default)s")
+    add("--host", default=LOOPBACK, metavar="ADDRESS", help="listen here; default: %(default)s")
+    add(
+        "--feed-host",
+        default=LOOPBACK,
+        metavar="ADDRESS",
+        help="send the UDP feeds to this IP address or multicast group; default: %(default)s",
+    )
+    add(
+        "--control-token",
+        metavar="TOKEN",
+        help="what the control port asks for; without one it listens only on loopback; "
+        f"default: ${_TOKEN_VARIABLE}, which other users cannot see in the process list",
+    )
     add(
         "--ports",
         type=option(_parse_ports),
@@ -54,6 +69,8 @@ def run(args: argparse.Namespace) -> int:
     with Log() as log:
         options = Options(
             host=args.host,
+            feed_host=args.feed_host,
+            token=_token(args),
             auto_ports=ports.pop(_AUTO, None) is not None,
             ports=ports,
             speed=args.speed,
@@ -75,9 +92,26 @@ async def _serve(drill: Drill | None, options: Options, args: argparse.Namespace
             clock = f"{day.date} {day.format(server.now)[:8]}, speed {server.speed:g}"
             options.log(f"serving {server.drill.name} at {clock}")
             options.log(f"on {args.host}: " + ", ".join(f"{name} {ports[name]}" for name in ports))
+            _log_console(options, ports["control"])
             if args.ready_file:
                 _write_ready_file(args.ready_file, ports)
             await anext(signals)
+
+
+def _token(args: argparse.Namespace) -> str | None:
+    if args.control_token is not None:
+        return check_token(args.control_token, "--control-token")
+    found = os.environ.get(_TOKEN_VARIABLE)
+    return check_token(found, _TOKEN_VARIABLE) if found else None
+
+
+def _log_console(options: Options, port: int) -> None:
+    host = options.host
+    if not (options.token or is_loopback(host)):
+        options.log(f"control stays on {LOOPBACK}: to listen on {host} it needs --control-token")
+        host = LOOPBACK
+    host = "localhost" if host in ("", "0.0.0.0", "::") else host
+    options.log(f"console: http://{f'[{host}]' if ':' in host else host}:{port}/")
 
 
 def _load(path: str) -> Drill:

@@ -5,15 +5,17 @@ chance. The journal keeps only its inputs, and recovery feeds it those again.
 """
 
 import traceback
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 import trio
 
+from emulator.core.errors import InputError
 from emulator.core.reports import Report
 from emulator.core.requests import Request
 from emulator.core.steps import Step
 from emulator.core.units import UNBOUNDED
+from emulator.drill.drill import Drill
 from emulator.exchange.exchange import Exchange
 from emulator.exchange.expectations import Failure
 
@@ -107,11 +109,41 @@ class Gateway:
         """Logs clients out. The same gateway serves again if its journal is resumed."""
 
 
+class Grade(NamedTuple):
+    """How the served file has fared so far."""
+
+    checks: int
+    checks_left: int
+    failures: Sequence[Failure]
+    next_step: int | None
+    """When the file's next step plays; None after its last."""
+
+
+class StepError(InputError):
+    """The state at this step did not allow it. The steps before it have been played."""
+
+    failures: Sequence[Failure] = ()
+    """Of those earlier steps."""
+
+
 class Controls(Protocol):
     """A running server. Read `exchange` freely, but change it only by `play`."""
 
     @property
     def exchange(self) -> Exchange: ...
+
+    @property
+    def drill(self) -> Drill: ...
+
+    @property
+    def ports(self) -> Mapping[str, int]: ...
+
+    @property
+    def token(self) -> str | None:
+        """What a service must ask of its clients. Without one, services listen on loopback."""
+
+    @property
+    def grade(self) -> Grade: ...
 
     @property
     def now(self) -> int:
@@ -127,8 +159,18 @@ class Controls(Protocol):
         """Returns the failed expectations once the steps have taken effect.
 
         `at` and `wait` move the clock at once. Raises InputError: before any step is played,
-        unless only the state at that step shows the fault, as with a bust of no trade.
+        unless only the state at that step shows the fault, as with a bust of no trade. That is a
+        StepError. Failures and errors carry their step's `line`. Do not cancel it.
         """
+
+    async def settled(self) -> None:
+        """Returns between batches. Until the caller next awaits, `exchange` is consistent."""
+
+    async def changed(self) -> None:
+        """Waits for the end of the next batch, and is then like `settled`."""
+
+    def log_fault(self, error: Exception) -> None:
+        """As `Context.log_fault`."""
 
 
 class Service(NamedTuple):
@@ -137,3 +179,5 @@ class Service(NamedTuple):
     name: str
     default_port: int
     serve: Callable[[trio.SocketListener, Controls], Awaitable[None]]
+    watch: Callable[[Exchange], object] = lambda exchange: None
+    """Called before anything has happened, also where a journal is about to be run again."""

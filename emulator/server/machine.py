@@ -130,6 +130,9 @@ class Machine:
             self._output.failures += await self.script.play(step)
         except InputError as error:
             self._output.error = error
+        except Exception as error:  # It is in the journal by now, so it would end every recovery.
+            self.context.log_fault(error)
+            self._output.error = InputError(f"the emulator failed on this step: {error!r}")
         self._end_closed()
 
     def _take(self, event: Input) -> None:

@@ -15,7 +15,7 @@ from emulator.server.capture import Capture
 from emulator.server.clock import speed_in_millionths
 from emulator.server.default_market import default_market
 from emulator.server.machine import Machine, open_machine
-from emulator.server.ports import Ports
+from emulator.server.ports import LOOPBACK, Ports
 from emulator.server.registry import GATEWAYS, SERVICES
 from emulator.server.rerun import feed, next_header
 from emulator.server.server import Server
@@ -26,8 +26,10 @@ _SYNC_SECONDS = 1
 
 
 class Options(Struct, kw_only=True):
-    host: str = "127.0.0.1"
-    feed_host: str = "127.0.0.1"
+    host: str = LOOPBACK
+    feed_host: str = LOOPBACK
+    token: str | None = None
+    """What the control port asks for. Without one it stays on loopback, whatever `host` is."""
     auto_ports: bool = True
     """Whether a port that `ports` does not name is any free one, rather than its default."""
     ports: Mapping[str, int] = {}
@@ -56,7 +58,7 @@ async def open_server(drill: Drill | None, options: Options) -> AsyncIterator[Se
             async with _recovered(drill, journal, options) as machine:
                 pcap = options.pcap
                 capture = stack.enter_context(Capture(pcap, options.log)) if pcap else None
-                server = Server(machine, ports, journal, capture)
+                server = Server(machine, ports, journal, capture, options.token)
                 await server.start(machine.speed if speed is None else speed)
                 async with trio.open_nursery() as nursery:
                     _start_tasks(nursery, server, ports, journal, options)
@@ -80,7 +82,8 @@ def _open_ports(stack: ExitStack, options: Options) -> Ports:
     tcp |= {service.name: service.default_port for service in options.services}
     udp = {name: port for kind in options.gateways for name, port in kind.feeds.items()}
     chosen = {**dict.fromkeys([*tcp, *udp] if options.auto_ports else (), 0), **options.ports}
-    return Ports(stack, options.host, options.feed_host, tcp, udp, chosen)
+    private = [] if options.token else [service.name for service in options.services]
+    return Ports(stack, options.host, options.feed_host, tcp, udp, chosen, private)
 
 
 @asynccontextmanager
@@ -89,6 +92,7 @@ async def _recovered(
 ) -> AsyncIterator[Machine]:
     if journal is None:
         async with open_machine(drill or default_market(), KEEP, options.gateways) as machine:
+            _watch(machine, options)
             machine.context.log = options.log
             yield machine
         return
@@ -105,6 +109,7 @@ async def _recovered(
     async with open_machine(
         drill_of(header, journal.path), header.keep, options.gateways
     ) as machine:
+        _watch(machine, options)
         await feed(machine, reader, records)
         if kept := journal.resume_after(reader):
             options.log(f"{reader.torn_notice}, kept as {kept}")
@@ -115,6 +120,11 @@ async def _recovered(
             journal.append(header)
         machine.context.log = options.log
         yield machine
+
+
+def _watch(machine: Machine, options: Options) -> None:
+    for service in options.services:
+        service.watch(machine.exchange)
 
 
 def _start_tasks(

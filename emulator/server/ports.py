@@ -2,18 +2,23 @@
 
 import errno
 import socket
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 
+from emulator.control.guard import is_loopback
 from emulator.core.errors import InputError
 from emulator.drill.reading import suggest
 
+LOOPBACK = "127.0.0.1"
 _BACKLOG = 1024
 
 
 class Ports:
-    """`tcp` and `udp` give each port's default. A number in `chosen` overrides; 0 is any."""
+    """`tcp` and `udp` give each port's default. A number in `chosen` overrides; 0 is any.
+
+    The `private` ports stay on loopback, whatever the host.
+    """
 
     def __init__(
         self,
@@ -23,32 +28,29 @@ class Ports:
         tcp: Mapping[str, int],
         udp: Mapping[str, int],
         chosen: Mapping[str, int],
+        private: Collection[str] = (),
     ) -> None:
         if unknown := [name for name in chosen if name not in tcp and name not in udp]:
             hint = suggest(unknown[0], [*tcp, *udp])
             raise InputError(f"no port is named {unknown[0]!r}; {hint}")
-        self.listeners = {
-            name: stack.enter_context(_listen(name, host, chosen.get(name, default)))
-            for name, default in tcp.items()
-        }
+        self.listeners: dict[str, socket.socket] = {}
+        for name, default in tcp.items():
+            address = LOOPBACK if name in private and not is_loopback(host) else host
+            listener = _listen(name, address, chosen.get(name, default))
+            self.listeners[name] = stack.enter_context(listener)
         self.numbers = {name: each.getsockname()[1] for name, each in self.listeners.items()}
         self.destinations: dict[str, tuple[str, int]] = {}
         if udp:
-            self.sender = stack.enter_context(_sender(host, feed_host))
-            # Held until all are picked, so that no two feeds get the same free port.
-            with ExitStack() as held:
-                for name, default in udp.items():
-                    number = chosen.get(name, default) or self._free_udp_port(held)
-                    self.numbers[name], self.destinations[name] = number, (feed_host, number)
+            self.sender = stack.enter_context(
+                _sender(host, _claim_udp_port(stack, host), feed_host)
+            )
+        for name, default in udp.items():
+            number = chosen.get(name, default) or _claim_udp_port(stack, host)
+            self.numbers[name], self.destinations[name] = number, (feed_host, number)
 
     def send(self, feed: str, payload: bytes) -> None:
         with suppress(OSError):  # UDP promises nothing, and a feed has its own recovery.
             self.sender.sendto(payload, self.destinations[feed])
-
-    def _free_udp_port(self, held: ExitStack) -> int:
-        probe = held.enter_context(socket.socket(self.sender.family, socket.SOCK_DGRAM))
-        probe.bind((self.sender.getsockname()[0], 0))
-        return int(probe.getsockname()[1])
 
 
 def _family(host: str) -> socket.AddressFamily:
@@ -67,11 +69,28 @@ def _listen(name: str, host: str, number: int) -> socket.socket:
     return listener
 
 
-def _sender(host: str, feed_host: str) -> socket.socket:
+def _claim_udp_port(stack: ExitStack, host: str) -> int:
+    """A feed's port is left for its subscriber to bind, so the system may hand it out again.
+
+    Holding the TCP port of the same number keeps it from every other server like this one.
+    """
+    while True:
+        claim = stack.enter_context(socket.socket(_family(host)))
+        try:
+            claim.bind((host, 0))
+        except OSError as error:
+            raise InputError(f"cannot find a free port on {host}: {error.strerror}") from None
+        number = int(claim.getsockname()[1])
+        with socket.socket(claim.family, socket.SOCK_DGRAM) as probe, suppress(OSError):
+            probe.bind((host, number))
+            return number
+
+
+def _sender(host: str, number: int, feed_host: str) -> socket.socket:
     sender = socket.socket(_family(host), socket.SOCK_DGRAM)
     try:
         sender.setblocking(False)
-        sender.bind((host, 0))
+        sender.bind((host, number))
         target = ip_address(feed_host)
         if _family(feed_host) != sender.family:
             raise ValueError(f"it is not of the same IP version as {host}")

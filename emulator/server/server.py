@@ -5,18 +5,21 @@ import time
 from collections.abc import Sequence
 
 import trio
+from msgspec.structs import replace
 
 from emulator.core.errors import InputError
 from emulator.core.settings import Latencies
 from emulator.core.steps import At, Step, Wait
-from emulator.core.units import MILLISECOND, SECOND
+from emulator.core.units import SECOND
 from emulator.drill.writing import plain_step
 from emulator.exchange.expectations import Failure
+from emulator.gateways.interface import Grade, StepError
 from emulator.journal import records
 from emulator.journal.file import JournalWriter
 from emulator.journal.records import Batch, Input
 from emulator.server.capture import Capture
 from emulator.server.clock import REAL_TIME, Clock, speed_in_millionths
+from emulator.server.live_steps import ListChecker, time_after
 from emulator.server.machine import Machine, Output
 from emulator.server.peer import Peer
 from emulator.server.ports import Ports
@@ -32,8 +35,15 @@ class Server:
     """Implements `Controls`. Whichever task has an input runs the machine, to save a hand-over."""
 
     def __init__(
-        self, machine: Machine, ports: Ports, journal: JournalWriter | None, capture: Capture | None
+        self,
+        machine: Machine,
+        ports: Ports,
+        journal: JournalWriter | None,
+        capture: Capture | None,
+        token: str | None,
     ) -> None:
+        self.token = token
+        self.log_fault = machine.context.log_fault
         self.exchange = machine.exchange
         self.drill = machine.drill
         self.ports = ports.numbers
@@ -51,6 +61,7 @@ class Server:
         self._nap = trio.CancelScope()
         self._nap_due = 0
         self._is_stopped = False
+        self._next_batch: trio.Event | None = None
 
     @property
     def now(self) -> int:
@@ -61,21 +72,41 @@ class Server:
     def speed(self) -> float:
         return self._clock.speed / REAL_TIME
 
+    @property
+    def grade(self) -> Grade:
+        return self._machine.script.grade()
+
+    async def settled(self) -> None:
+        async with self._turn:
+            pass
+
+    async def changed(self) -> None:
+        self._next_batch = self._next_batch or trio.Event()
+        await self._next_batch.wait()
+        await self.settled()
+
+    def check(self, steps: Sequence[Step]) -> list[Step]:
+        """With their defaults filled in. Raises InputError."""
+        return ListChecker(self._machine.checker, self.exchange).check_list(steps, self.now)
+
     async def set_speed(self, speed: float) -> None:
         await self._set_clock(0, speed_in_millionths(speed))
 
     async def play(self, steps: Sequence[Step]) -> list[Failure]:
         async with self._playing:
             failures: list[Failure] = []
-            for step in self._checked(steps):
+            for step in self.check(steps):
                 if isinstance(step.action, At | Wait):
-                    await self._move_clock(self._time_after(step.action, self.now))
+                    midnight = self.exchange.day.midnight
+                    await self._move_clock(time_after(step.action, self.now, midnight))
                     continue
                 async with self._turn:
                     output = await self._run(records.Played(plain_step(step)))
+                failures += [replace(each, line=step.line) for each in output.failures]
                 if output.error is not None:
-                    raise InputError(output.error.cause, line=step.line or None)
-                failures += output.failures
+                    error = StepError(output.error.cause, line=step.line or None)
+                    error.failures = failures
+                    raise error
             return failures
 
     async def start(self, speed: int) -> None:
@@ -177,28 +208,10 @@ class Server:
         self._clock.catch_up(self.exchange.now)
         if machine.next_due() < self._nap_due:
             self._nap.cancel()
+        if self._next_batch is not None:
+            self._next_batch.set()
+            self._next_batch = None
         return output
-
-    def _checked(self, steps: Sequence[Step]) -> list[Step]:
-        checked, now, day = [], self.now, self.exchange.day
-        for step in steps:
-            if not isinstance(step.action, At | Wait):
-                checked.append(self._machine.checker.check(step))
-                continue
-            then = self._time_after(step.action, now)
-            # Steps take a little time even on a paused clock, so "now" is not too late.
-            if not now - MILLISECOND <= then <= self._clock.end:
-                where = "in the past" if then < now else "past midnight"
-                cause = f"{day.format(then)} is {where}: the clock is at {day.format(now)}"
-                raise InputError(cause, line=step.line or None)
-            checked.append(step)
-            now = then
-        return checked
-
-    def _time_after(self, action: At | Wait, now: int) -> int:
-        if isinstance(action, At):
-            return self.exchange.day.midnight + action.time
-        return now + action.duration
 
     async def _move_clock(self, target: int) -> None:
         target = min(target, self._clock.end)

@@ -1,0 +1,86 @@
+"""Accepts the control port's clients, and keeps each one's troubles to itself."""
+
+from http import HTTPStatus
+
+import trio
+
+from emulator.control.connection import GoneError, HttpConnection
+from emulator.control.guard import Guard
+from emulator.control.history import History
+from emulator.control.messages import RefusedError, Request, Response
+from emulator.control.routes import Routes
+from emulator.core.errors import InputError
+from emulator.gateways.interface import Controls, Service
+
+MAX_CONNECTIONS = 128
+
+
+class _Clients:
+    def __init__(self, routes: Routes, controls: Controls) -> None:
+        self._routes = routes
+        self._controls = controls
+        self._count = 0
+        self._waiting: dict[trio.CancelScope, None] = {}
+        """Those with no request in hand, oldest first. They make way at the limit."""
+
+    async def serve(self, stream: trio.SocketStream) -> None:
+        connection = HttpConnection(stream)
+        self._count += 1
+        try:
+            if self._count > MAX_CONNECTIONS and not self._make_room():
+                cause = f"all {MAX_CONNECTIONS} connections are busy"
+                refusal = RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, cause)
+                await connection.respond(refusal.response)
+                return
+            while await connection.respond(await self._next_response(connection)):
+                pass
+        except GoneError:
+            pass
+        except InputError:
+            raise  # The journal cannot be written, which stops the server.
+        except Exception as error:
+            self._controls.log_fault(error)
+        finally:
+            self._count -= 1
+
+    def _make_room(self) -> bool:
+        oldest = next(iter(self._waiting), None)
+        if oldest is not None:
+            del self._waiting[oldest]
+            oldest.cancel()
+        return oldest is not None
+
+    async def _next_response(self, connection: HttpConnection) -> Response:
+        try:
+            return await self._routes.answer(await self._next_request(connection))
+        except RefusedError as refusal:
+            return refusal.response
+        except (GoneError, InputError):
+            raise
+        except Exception as error:
+            self._controls.log_fault(error)
+            cause = "the emulator failed on this request; its log has the details"
+            return RefusedError(HTTPStatus.INTERNAL_SERVER_ERROR, cause).response
+
+    async def _next_request(self, connection: HttpConnection) -> Request:
+        with trio.CancelScope() as scope:
+            self._waiting[scope] = None
+            try:
+                request = await connection.read_head()
+                self._routes.admit(request)
+                request.body = await connection.read_body(request)
+                return request
+            finally:
+                self._waiting.pop(scope, None)
+        raise GoneError
+
+
+async def _serve(listener: trio.SocketListener, controls: Controls) -> None:
+    history = controls.exchange.timeline
+    assert isinstance(history, History)
+    guard = Guard(listener.socket.getsockname()[0], controls.token)
+    clients = _Clients(Routes(controls, history, guard), controls)
+    await trio.serve_listeners(clients.serve, [listener])
+
+
+CONTROL = Service("control", 9100, _serve, watch=History)
