@@ -1,4 +1,4 @@
-"""The property tests' long mode: many more examples, with fresh seeds."""
+"""The long mode of the property and reference tests: many more examples, with fresh seeds."""
 
 import argparse
 import os
@@ -11,7 +11,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", type=int, nargs="?", default=2000, help="for each property")
     environment = os.environ | {"PEARL_PROPERTY_EXAMPLES": str(parser.parse_args().examples)}
-    command = [sys.executable, "-m", "pytest", "-n", "auto", "tests/properties"]
+    command = [sys.executable, "-m", "pytest", "-n", "auto", "tests/properties", "tests/reference"]
     return subprocess.call(command, cwd=Path(__file__).parent.parent, env=environment)
 
 

@@ -30,7 +30,7 @@ def cancel(book: Book, order: Order, request: Cancel, why: Why) -> None:
         return
     floor, held = book.floor, order.here
     book.reduce(order, held)
-    order.pending_cancel, order.closing = request, why
+    order.pending_cancel, order.closing = request, order.closing or why
     floor.reports.append(
         CancelPending(floor.now, order.terms, order.id, held, order.away, order.at_primary, request)
     )
@@ -39,12 +39,17 @@ def cancel(book: Book, order: Order, request: Cancel, why: Why) -> None:
 
 def withdraw(book: Book, order: Order, why: Why, *, recall: bool = True) -> None:
     """The exchange's own cancel. Shares that are away are cancelled when they return."""
-    if order.away and order.closing is None:
+    if order.away and not _is_withdrawn(order):
         order.closing = why
-        if recall:
+        if recall and not order.pending_cancel:
             _recall(book, order)
     if order.here:
         book.cancel(order, why)
+
+
+def _is_withdrawn(order: Order) -> bool:
+    """A refusal from the primary ends the client's own cancel, but not the exchange's."""
+    return order.closing is not None and order.closing.reason not in ("user", "other_session")
 
 
 def _recall(book: Book, order: Order) -> None:
@@ -54,7 +59,9 @@ def _recall(book: Book, order: Order) -> None:
 
 def refuse_pending_cancel(book: Book, order: Order, why: Why) -> None:
     if request := order.pending_cancel:
-        order.pending_cancel = order.closing = None
+        order.pending_cancel = None
+        if not _is_withdrawn(order):
+            order.closing = None
         floor = book.floor
         floor.reports.append(CancelRejected(floor.now, request, why, order.terms, order.id, True))
 
@@ -114,15 +121,16 @@ def modify(book: Book, order: Order, request: Modify, terms: NewOrder) -> None:
         book.take(order)
     was_short = is_restricted_short(book, order)
     _adopt(book, order, terms)
-    if keeps_place and (not leaves or was_short or not is_restricted_short(book, order)):
+    if keeps_place and (not leaves or was_short == is_restricted_short(book, order)):
         book.reduce(order, order.here - leaves)
         stays = (leaves, request, True, order.working or None)
         floor.reports.append(Modified(floor.now, terms, order.id, *stays))
         return
     book.take(order)
     order.here, order.shown, order.has_rested = leaves, 0, False
+    order.pinned = UNBOUNDED
     if terms.price != old.price:
-        order.pinned, order.untested = UNBOUNDED, not book.can_trade(order)
+        order.untested, order.sweeps = not book.can_trade(order), terms.iso
     floor.reports.append(Modified(floor.now, terms, order.id, leaves, request, False))
     dispatch(book, order)
 

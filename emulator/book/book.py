@@ -35,6 +35,9 @@ class RuleSet(Protocol):
     has_express_path: bool
     trades_through_crossed_market: bool
 
+    def cite(self, equities_rule: str) -> str:
+        """The paragraph to name for behaviour that stocks and options share."""
+
     def default_tif(self, terms: NewOrder) -> TimeInForce: ...
 
     def check_terms(self, terms: NewOrder) -> Why | None: ...

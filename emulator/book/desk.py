@@ -38,7 +38,7 @@ class Desk:
             floor.reports.append(Rejected(floor.now, terms, 0, why))
             return None
         order.id = next(floor.order_ids)
-        order.untested = not book.can_trade(order)
+        order.untested, order.sweeps = not book.can_trade(order), terms.iso
         book.register(order)
         floor.reports.append(Accepted(floor.now, terms, order.id))
         if expiry := amending.expiry_of(book, terms):
@@ -71,7 +71,8 @@ class Desk:
             return None
         book, terms = self._books[order.terms.symbol], amending.new_terms(order.terms, request)
         # A minimum size shrinks with the order, so a smaller size is no fault.
-        fitted = replace(terms, min_size=0) if terms.size < order.terms.min_size else terms
+        has_shrunk = terms.size < terms.min_size == order.terms.min_size
+        fitted = replace(terms, min_size=0) if has_shrunk else terms
         why = (
             self._check_target(request, order)
             or amending.check_change(order, terms)

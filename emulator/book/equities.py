@@ -32,6 +32,9 @@ class EquityRules:
         self.primary = stock.primary
         self._floor = floor
 
+    def cite(self, equities_rule: str) -> str:
+        return equities_rule
+
     def default_tif(self, terms: NewOrder) -> TimeInForce:
         return "ioc" if is_market(terms) else "rho"
 
@@ -50,15 +53,16 @@ class EquityRules:
             template = "expiry {:clock} is not after {:clock} and by the day's end, {:clock}"
             times = (terms.expire_time, floor.now - day.midnight, day.end - day.midnight)
             return because("invalid_expire_time", "MEO 4.1.1", template, *times)
-        if floor.session == "late" and (tif in ("rho", "day") or is_market(terms)):
+        is_pac = terms.route == "pac"
+        kind = "market" if is_market(terms) else "PAC" if is_pac else tif
+        if floor.session == "late" and kind in ("market", "PAC", "rho", "day"):
             template = "{} orders end with the regular session, at {:clock}"
-            kind = "market" if is_market(terms) else tif
             return because("session_closed", "MEO 1.1.1", template, kind, day.close - day.midnight)
         if tif not in IMMEDIATE or book.opened:
             return None
-        if not book.trading or is_market(terms) or terms.route == "pac":
-            return cannot_wait(book, terms, tif)
-        return None
+        # 2617(b)(5)(B)(2) goes by the primary's opening, not by ours.
+        is_early = not book.primary_open if is_pac else is_market(terms)
+        return cannot_wait(book, terms, tif) if is_early or not book.trading else None
 
     def check_price(self, book: Book, terms: NewOrder) -> Why | None:
         if terms.price is None or terms.peg != "none":
@@ -98,10 +102,12 @@ class EquityRules:
 
 def cannot_wait(book: Book, terms: NewOrder, tif: TimeInForce) -> Why:
     """Why an immediate order is refused while the book is not open to it."""
+    cite = book.rules.cite
     if book.halted or book.outage or book.opening == "reopen":
-        rule = "2617(b)(5)(B)(2)(ii)(a)" if terms.route == "pac" else "2615"
+        is_pac_limit = terms.route == "pac" and not is_market(terms)
+        rule = "2617(b)(5)(B)(2)(ii)(a)" if is_pac_limit and not book.outage else cite("2615")
         state = "is halted" if book.halted or book.outage else "has not re-opened here yet"
         return because("halted", rule, "{} {}, and {} orders do not wait", book.symbol, state, tif)
-    rule = "2614(a)(2)(B)" if is_market(terms) else "2615"
+    rule = cite("2614(a)(2)(B)" if is_market(terms) else "2615")
     template = "{} has not opened here yet, and {} orders do not wait"
     return because("not_open", rule, template, book.symbol, tif)

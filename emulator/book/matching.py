@@ -28,10 +28,11 @@ def trading_limit(book: Book, order: Order, limit: int) -> int:
     """The most aggressive rank at which the order may trade here."""
     side, away = book.sides[order.sign], -book.sides[-order.sign].away
     limit = min(limit, side.band)
-    if away < limit and not order.terms.iso:
+    if away < limit and not order.sweeps:
         # Our own contra quote may cross too, but it is gone before the order gets this far.
         stays_crossed = book.rules.trades_through_crossed_market and side.protected() > away
-        limit = limit if stays_crossed else away
+        # 2614(a)(2) makes no exception for a market order.
+        limit = limit if stays_crossed and not order.is_market else away
     if is_restricted_short(book, order):
         limit = min(limit, -book.bids.national() - 1)
     return limit

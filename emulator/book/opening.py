@@ -7,23 +7,49 @@ from emulator.book.matching import is_restricted_short
 from emulator.book.order import Order
 from emulator.book.repricing import settle
 from emulator.book.self_trade import protection_between
-from emulator.book.working import enter, passes_late_test
+from emulator.book.working import enter, passes_late_test, work
 from emulator.core.fields import BUY, SELL
 from emulator.rules.price_protection import beyond_collar
 
 
-def release_queue(book: Book, *, cross: bool) -> None:
+def release_queue(book: Book, *, cross: bool, after_halt: bool = False) -> None:
     """Lets in every queued order that can now trade."""
+    overtaken = _lift_overtaken(book) if after_halt and book.trading else []
     settle(book)
     due = [order for order in book.queue.values() if book.can_trade(order)]
-    due = [order for order in due if passes_late_test(book, order)]
+    due = overtaken + [order for order in due if passes_late_test(book, order)]
     if cross and (price := book.rules.opening_price(book)) is not None:
         _cross(book, due, price)
     for order in due:
-        if order.here:
+        if not order.here:
+            continue
+        if order.has_rested:
+            order.may_route = order.terms.route in ("reroute", "pac")
+            work(book, order)
+        else:
             book.take(order)
             enter(book, order)
-            settle(book)
+        settle(book)
+
+
+def _lift_overtaken(book: Book) -> list[Order]:
+    """Takes in hand, in time order, what the market has passed while it was halted.
+
+    Our quote was not live, so it cannot stand against the new away quotes as it otherwise would.
+    """
+    found: dict[int, Order] = {}
+    for sign, side in book.sides.items():
+        away = -book.sides[-sign].away
+        for level in side.best_first():
+            if level.rank < away:
+                break
+            for order in (*level.shown.values(), *level.hidden.values()):
+                is_overtaken = level.rank > away or order.display == order.working
+                if is_overtaken and order.terms.peg == "none":
+                    found[order.sequence] = order
+    for order in found.values():
+        book.take(order)
+    return [found[sequence] for sequence in sorted(found)]
 
 
 def _cross(book: Book, orders: list[Order], price: int) -> None:
@@ -32,7 +58,8 @@ def _cross(book: Book, orders: list[Order], price: int) -> None:
     lines: dict[int, deque[Order]] = {BUY: deque(), SELL: deque()}
     for order in orders:
         if _takes_part(book, order, price):
-            order.collar = book.rules.collar(book, order)
+            # 2618(b)(1)(D): the collar is not enforced on an order that has rested.
+            order.collar = None if order.has_rested else book.rules.collar(book, order)
             lines[order.sign].append(order)
     while lines[BUY] and lines[SELL]:
         maker, taker = sorted((lines[BUY][0], lines[SELL][0]), key=lambda order: order.sequence)
@@ -56,4 +83,4 @@ def _takes_part(book: Book, order: Order, price: int) -> bool:
         return False
     if is_restricted_short(book, order) and price <= book.bids.national():
         return False
-    return order.sign * price <= order.limit
+    return order.sign * price <= min(order.limit, order.pinned)

@@ -25,6 +25,10 @@ class OptionRules:
         self._series = series
         self._floor = floor
 
+    def cite(self, equities_rule: str) -> str:
+        """No equities rule governs an option, and what the options rules say here is assumed."""
+        return "emulator"
+
     def default_tif(self, terms: NewOrder) -> TimeInForce:
         return "day"
 

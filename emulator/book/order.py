@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from emulator.core.fields import AuctionKind, TimeInForce
+from emulator.core.fields import AuctionKind, TimeInForce, side_word
 from emulator.core.market import Quote
 from emulator.core.reasons import Why
 from emulator.core.reports import NbboRole
@@ -61,6 +61,8 @@ class Order(Struct, gc=False, eq=False):
     untested: bool = False
     """Entered before it could trade, so price protection is still to come."""
     collar: Threshold | None = None
+    sweeps: bool = False
+    """An ISO on entry. Its sender swept the quotes of that moment, and no later ones."""
 
     children: dict[int, Child] | None = None
     may_route: bool = False
@@ -80,6 +82,16 @@ class Order(Struct, gc=False, eq=False):
     @property
     def is_immediate(self) -> bool:
         return self.tif == "ioc" or self.tif == "fok"
+
+    def wording(self) -> tuple[str, tuple[object, ...]]:
+        """A template and its values: `market buy`, or `buy with limit 10.05`."""
+        terms = self.terms
+        name = side_word(self.sign)
+        if terms.peg != "none":
+            name += f" pegged to the {terms.peg}"
+        if terms.price is not None:
+            return name + " with limit {:$}", (terms.price,)
+        return ("market " + name if self.is_market else name), ()
 
     @property
     def at_primary(self) -> bool:

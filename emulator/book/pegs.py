@@ -45,13 +45,19 @@ def reach(book: Book, order: Order) -> int | None:
 
 
 def follows_market(book: Book, order: Order) -> Why:
-    terms = order.terms
-    template = "{} peg with offset {:$} and limit {:$} follows the PBBO, {:$} by {:$}"
+    template, values = order.wording()
+    if offset := order.terms.peg_offset:
+        template, values = template + ", offset {:$},", (*values, offset)
     market = (book.protected(BUY), book.protected(SELL))
-    return because("peg", "MEO 4.1.1", template, terms.peg, terms.peg_offset, terms.price, *market)
+    return because(
+        "peg", "MEO 4.1.1", template + " follows the PBBO, {:$} by {:$}", *values, *market
+    )
 
 
 def is_idle(book: Book, order: Order) -> Why:
-    template = "{} peg cannot trade while the PBBO is {:$} by {:$}"
-    market = (book.protected(BUY), book.protected(SELL))
+    if peg_reference(book, order.sign, order.terms.peg) is None:
+        template, quote = "{} peg cannot trade while the PBBO is {:$} by {:$}", book.protected
+    else:
+        template, quote = "{} peg asked to be idle while the NBBO is {:$} by {:$}", book.national
+    market = (quote(BUY), quote(SELL))
     return because("peg", "MEO 4.1.1", template, order.terms.peg, *market)

@@ -69,7 +69,7 @@ def on_bell(book: Book) -> None:
 
 
 def expire(book: Book, order: Order) -> None:
-    """Ends the order if its time in force has run out."""
+    """Ends the order if its time in force has run out, or its session may trade no later."""
     floor = book.floor
     day = floor.day
     end = day.close if order.tif in ("rho", "day") else expiry_of(book, order.terms) or day.end
@@ -77,6 +77,9 @@ def expire(book: Book, order: Order) -> None:
         template = "time in force {} ended at {:clock}"
         why = because("expired", "MEO 1.1.1", template, order.tif, end - day.midnight)
         withdraw(book, order, why, recall=False)
+    elif floor.session == "late" and "late" in floor.members[order.terms.session].settings.refuse:
+        template = "the late session has begun, and this session is set to refuse it"
+        withdraw(book, order, because("late_session_not_allowed", "MEO 4.2.4", template))
 
 
 def on_halt(book: Book, halt: Halted) -> None:
@@ -149,11 +152,11 @@ def try_opening(book: Book) -> None:
 
 
 def open_book(book: Book) -> None:
-    book.opening = None
+    after_halt, book.opening = book.opening == "reopen", None
     book.opening_attempt += 1
     book.awaits_opening = not book.primary_open
     update_state(book)
-    release_queue(book, cross=True)
+    release_queue(book, cross=True, after_halt=after_halt)
     if book.trading:
         reroute(book)
 

@@ -26,7 +26,8 @@ def post(book: Book, order: Order, limit: int, cause: Why | None) -> None:
     _note_if_blocked(book, order)
     report = Repriced if order.has_rested and why else Posted
     order.pinned = min(order.pinned, place.pinned)
-    order.has_rested, order.nbbo_role, order.collar, order.may_route = True, role, None, False
+    order.has_rested, order.nbbo_role, order.collar = True, role, None
+    order.may_route = order.sweeps = False
     floor = book.floor
     floor.reports.append(
         report(floor.now, order.terms, order.id, working, display or None, role, why)

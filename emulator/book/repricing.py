@@ -70,11 +70,15 @@ def reroute(book: Book, quote: Quote | None = None) -> None:
             continue
         offered = sum(size for _, size in quotes_at(book, -sign, sign * away))
         for order in sorted(waiting.above(away - 1), key=_priority):
-            if offered > 0 and order.working and away_rank_to_take(book, order) is not None:
+            if offered <= 0 or not order.working or order.pinned < away:
+                continue
+            if away_rank_to_take(book, order) is not None:
                 offered -= order.here
+                # One that had slid may find better prices here on its way to the quote.
+                has_slid = sign * order.working < away
                 book.take(order)
                 order.may_route, order.has_rested, order.pinned = True, False, UNBOUNDED
-                work(book, order, may_trade=False)
+                work(book, order, may_trade=has_slid)
 
 
 def _priority(order: Order) -> tuple[int, bool, int]:
@@ -144,7 +148,8 @@ def _rank_at_display(book: Book, side: BookSide) -> None:
         shown = order.display
         if shown and shown != order.working:
             template = "the away quote, {:$}, crosses its ranked price, {:$}"
-            why = because("price_sliding", "2614(g)", template, side.sign * away, order.working)
+            rule = book.rules.cite("2614(g)")
+            why = because("price_sliding", rule, template, side.sign * away, order.working)
             book.take(order)
             book.place(order, shown, shown)
             book.set_hold(order, ("away", side.sign * shown))
@@ -213,9 +218,8 @@ def _move_of(book: Book, order: Order, *, gives_ground: bool) -> Move | None:
         return order, None, True
     hold, rank = order.hold
     reason, rule, name = _RELEASES[hold]
-    why = because(
-        reason, rule, "{} has left {:$}; the limit is {:$}", name, sign * rank, order.terms.price
-    )
+    values = (name, sign * rank, order.terms.price)
+    why = because(reason, book.rules.cite(rule), "{} has left {:$}; the limit is {:$}", *values)
     still_locked = hold == "locked" and place.working + book.sides[-sign].best_displayed() >= 0
     return order, why, not still_locked
 

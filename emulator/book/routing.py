@@ -3,7 +3,7 @@
 from emulator.book.book import Book
 from emulator.book.matching import is_restricted_short, trading_limit
 from emulator.book.order import Child, Order
-from emulator.core.fields import BUY, AuctionKind, side_word
+from emulator.core.fields import BUY, AuctionKind
 from emulator.core.market import Quote
 from emulator.core.markets import PRIMARIES
 from emulator.core.quotes import quote_side
@@ -101,12 +101,12 @@ def route_wave(book: Book, order: Order) -> bool:
     if order.collar is not None and rank > order.collar.rank:
         book.cancel(order, beyond_collar(order.collar, price, "route"))
         return True
-    is_pi = order.terms.route == "pac"
+    is_pi, (name, limit) = order.terms.route == "pac", order.wording()
     why = because(
         "price_improvement" if is_pi else "order_protection",
-        "2617(b)(5)(C)" if is_pi else "2617(b)",
-        "{} with limit {:$} can take the away protected {}, {:$}",
-        *(side_word(sign), order.terms.price, "offer" if sign == BUY else "bid", price),
+        "2617(b)(5)(C)" if is_pi else book.rules.cite("2617(b)"),
+        name + " can take the away protected {}, {:$}",
+        *(*limit, "offer" if sign == BUY else "bid", price),
     )
     for quote, size in quotes_at(book, -sign, price):
         if order.here:

@@ -6,7 +6,7 @@ from emulator.book.book import Book
 from emulator.book.matching import is_restricted_short
 from emulator.book.order import Hold, Order
 from emulator.core.fields import BUY, side_word
-from emulator.core.reasons import Why, because
+from emulator.core.reasons import Reason, Why, because
 from emulator.core.units import UNBOUNDED
 from emulator.rules.post_only import post_only_would_lock, works_at_displayed_price
 
@@ -14,6 +14,7 @@ from emulator.rules.post_only import post_only_would_lock, works_at_displayed_pr
 class Placement(Struct, gc=False):
     """Ranks. `why` explains a place away from the order's limit, or its cancellation."""
 
+    limit: int
     working: int
     display: int | None = None
     why: Why | None = None
@@ -27,7 +28,7 @@ class Placement(Struct, gc=False):
 
 
 def find_place(book: Book, order: Order, limit: int) -> Placement:
-    place = Placement(limit)
+    place = Placement(limit, limit)
     for step in (_inside_bands, _above_the_bid, _behind_away_quote, _behind_our_quote):
         step(book, order, place)
         if place.cancel:
@@ -53,12 +54,10 @@ def _above_the_bid(book: Book, order: Order, place: Placement) -> None:
         return
     permitted = book.rules.ticks.behind(-bid)
     template = "in a Short Sale Period a short sale at {:$} must stay above the NBB, {:$}"
-    is_iso = order.terms.iso and not order.has_rested
-    place.why = because(
-        "short_sale_iso" if is_iso else "short_sale", "2614(g)(3)(A)", template, -place.working, bid
-    )
+    reason: Reason = "short_sale_iso" if order.sweeps else "short_sale"
+    place.why = because(reason, "2614(g)(3)(A)", template, -place.working, bid)
     _slide(order, place, permitted, ("short_sale", -bid), follows=False)
-    place.cancel |= is_iso
+    place.cancel |= order.sweeps
 
 
 def _behind_away_quote(book: Book, order: Order, place: Placement) -> None:
@@ -69,7 +68,7 @@ def _behind_away_quote(book: Book, order: Order, place: Placement) -> None:
         return
     place.why = because(
         "price_sliding",
-        "2614(g)",
+        book.rules.cite("2614(g)"),
         "{} at {:$} would {} the away protected {}, {:$}; its sliding instruction is {}",
         *(side_word(sign), sign * place.working, "cross" if crosses else "lock"),
         *("offer" if sign == BUY else "bid", sign * away, order.terms.slide),
@@ -89,7 +88,7 @@ def _behind_our_quote(book: Book, order: Order, place: Placement) -> None:
     shown = -contra.best_displayed()
     if order.displayed and place.working >= shown:
         fees = book.floor.settings.fees
-        place.why = post_only_would_lock(sign, sign * place.working, sign * shown, fees)
+        place.why = post_only_would_lock(sign, sign * place.limit, sign * shown, fees)
         place.cancel = True
     elif place.working > shown:
         place.why = works_at_displayed_price(sign, sign * place.working, sign * shown)

@@ -9,7 +9,7 @@ from emulator.book.pegs import is_idle, reach
 from emulator.book.posting import post
 from emulator.book.routing import divert_pac, route_to_auction, route_wave
 from emulator.core.fields import BUY
-from emulator.core.reasons import Why, because
+from emulator.core.reasons import Reason, Why, because
 from emulator.core.reports import Queued
 
 
@@ -30,16 +30,15 @@ def enter(book: Book, order: Order) -> None:
 
 
 def wait(book: Book, order: Order) -> None:
+    rule = book.rules.cite("2615")
     if book.halted or book.outage:
-        why = because("halted", "2615", "{} is halted", book.symbol)
+        why = because("halted", rule, "{} is halted", book.symbol)
     else:
-        why = because(
-            "not_open", "2615", "{} is not open here to {} orders", book.symbol, order.tif
-        )
+        why = because("not_open", rule, "{} is not open here to {} orders", book.symbol, order.tif)
     if order.is_immediate:
         book.cancel(order, why)
     else:
-        order.has_rested = False
+        order.has_rested = order.sweeps = False
         book.enqueue(order, why)
 
 
@@ -104,9 +103,12 @@ def _nothing_more_to_take(book: Book, order: Order) -> Why:
     sign, terms = order.sign, order.terms
     contra = book.sides[-sign]
     rule = "2614(a)(2)" if order.is_market else "2617(a)"
-    template = "{} {} with limit {:$} cannot trade its last {}: our best {} is {:$}, away {:$}"
+    name, price = order.wording()
+    shortfall = "all {} at once" if order.tif == "fok" else "its last {}" if order.filled else "{}"
+    template = "{} " + name + " cannot trade " + shortfall
+    template += ": our best displayed {} is {:$}, and the away protected one {:$}"
     values: tuple[object, ...] = (
-        *(order.tif, terms.side, terms.price, order.here, "offer" if sign == BUY else "bid"),
+        *(order.tif, *price, order.here, "offer" if sign == BUY else "bid"),
         *(book.displayed(-sign), contra.price_of(contra.away)),
     )
     side = book.sides[sign]
@@ -122,4 +124,5 @@ def _nothing_more_to_take(book: Book, order: Order) -> Why:
     if terms.min_size:
         template += "; its minimum size is {}"
         values += (terms.min_size,)
-    return Why("time_in_force" if order.is_immediate else "no_liquidity", rule, template, values)
+    reason: Reason = "time_in_force" if order.is_immediate else "no_liquidity"
+    return Why(reason, book.rules.cite(rule), template, values)

@@ -16,6 +16,7 @@ class Breaker:
     def __init__(self, day: TradingDay) -> None:
         self._day = day
         self._reached = 0
+        self.halts_until = 0
 
     def trip(self, level: int, now: int) -> Outcome:
         day = self._day
@@ -28,7 +29,8 @@ class Breaker:
             time = format_time_of_day(last_time - day.midnight, trim=True)
             return Outcome(f"no halt at this level from {time}")
         self._reached = level
+        length = day.end - now if level == 3 else luld.BREAKER_HALT_LENGTH
+        self.halts_until = now + length
         if level == 3:
-            return Outcome("every market is closed for the day", day.end - now)
-        length = luld.BREAKER_HALT_LENGTH
+            return Outcome("every market is closed for the day", length)
         return Outcome(f"every market halts for {format_duration(length)}", length)

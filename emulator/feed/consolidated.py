@@ -19,6 +19,8 @@ class Consolidated:
         self.outage = False
         self.own_halt = False
         """For a series: halted by a step of its own, not through its stock."""
+        self.outage_ends: int | None = None
+        self.own_halt_ends: int | None = None
         self.short_sale_period = False
         self.bands: BandKeeper | None = None
         self.series: list[Consolidated] = []

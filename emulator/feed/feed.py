@@ -39,6 +39,12 @@ class HoldTape(Struct):
     until: int | None
 
 
+class _HaltEnds(Struct):
+    """A timer. The halt that set it may have ended, or been replaced, since."""
+
+    symbol: str
+
+
 class Feed:
     def __init__(
         self, setup: Setup, inbox: Inbox, book: Link, venue_link: Callable[[str], Link]
@@ -119,8 +125,17 @@ class Feed:
                 self._on_open(entry, message)
             case market.ShortSalePeriod():
                 self._restrict(entry, None)
-            case DeclareHalt() | Resume():
-                self._on_local_halt(entry, message)
+            case DeclareHalt():
+                self._halt_here(entry, message)
+            case Resume() if entry.outage:
+                self._end_outage(entry)
+            case Resume() if entry.own_halt:
+                self._end_own_halt(entry)
+            case _HaltEnds():
+                if entry.outage_ends == self._now:
+                    self._end_outage(entry)
+                if entry.own_halt_ends == self._now:
+                    self._end_own_halt(entry)
             case WatchReference():
                 entry.primary_watches = True
             case MarketEvent():
@@ -178,25 +193,31 @@ class Feed:
         for each in (entry, *(series for series in entry.series if not series.own_halt)):
             self._set_halt(each, type(news)(news.time, each.symbol, news.venue, news.reason))
 
-    def _on_local_halt(self, entry: Consolidated, order: DeclareHalt | Resume) -> None:
+    def _halt_here(self, entry: Consolidated, halt: DeclareHalt) -> None:
         """An operational halt of this exchange, or a halt of one option series."""
         now, symbol = self._now, entry.symbol
-        if isinstance(order, DeclareHalt):
-            if order.duration is not None:
-                self._inbox.remind(now + order.duration, Resume(symbol))
-            if order.reason == "operational":
-                entry.outage = True
-                self._publish(market.Halted(now, symbol, PEARL, "operational"), to_book=True)
-            else:
-                entry.own_halt = True
-                self._set_halt(entry, market.Halted(now, symbol, PEARL, order.reason))
-        elif entry.outage:
-            entry.outage = False
-            self._publish(market.Resumed(now, symbol, PEARL, "operational"), to_book=True)
-        elif entry.own_halt and entry.halt:
-            entry.own_halt = False
-            if entry.underlying is None or entry.underlying.halt is None:
-                self._set_halt(entry, market.Resumed(now, symbol, PEARL, entry.halt.reason))
+        end = None if halt.duration is None else now + halt.duration
+        if end is not None:
+            self._inbox.remind(end, _HaltEnds(symbol))
+        if halt.reason == "operational":
+            entry.outage, entry.outage_ends = True, end
+            self._publish(market.Halted(now, symbol, PEARL, "operational"), to_book=True)
+        else:
+            entry.own_halt, entry.own_halt_ends = True, end
+            self._set_halt(entry, market.Halted(now, symbol, PEARL, halt.reason))
+
+    def _end_outage(self, entry: Consolidated) -> None:
+        entry.outage, entry.outage_ends = False, None
+        self._publish(market.Resumed(self._now, entry.symbol, PEARL, "operational"), to_book=True)
+
+    def _end_own_halt(self, entry: Consolidated) -> None:
+        if entry.underlying is None and self._now < self._breaker.halts_until:
+            entry.own_halt_ends = self._breaker.halts_until
+            self._inbox.remind(entry.own_halt_ends, _HaltEnds(entry.symbol))
+            return
+        entry.own_halt, entry.own_halt_ends = False, None
+        if entry.halt and (entry.underlying is None or entry.underlying.halt is None):
+            self._set_halt(entry, market.Resumed(self._now, entry.symbol, PEARL, entry.halt.reason))
 
     def _set_halt(self, entry: Consolidated, news: market.Halted | market.Resumed) -> None:
         stopped = isinstance(news, market.Halted)
@@ -229,7 +250,7 @@ class Feed:
             if entry.primary:
                 self._tell_venue(entry.primary, halt)
             elif entry.underlying is None and entry.halt is None:
-                self._on_local_halt(entry, halt)
+                self._halt_here(entry, halt)
 
     def _hold_tape(self, hold: HoldTape) -> None:
         if hold.until is not None and hold.until > self._now:

@@ -39,7 +39,7 @@ def check_equity_terms(terms: NewOrder, round_lot: int, settings: Settings) -> W
         _check_time_in_force(terms)
         or _check_instructions(terms)
         or _check_routing(terms)
-        or _check_peg(terms)
+        or _check_peg(terms, settings)
         or _check_min_size(terms)
         or _check_reserve(terms, round_lot)
         or _check_collar(terms, settings)
@@ -123,7 +123,7 @@ def _check_routing(terms: NewOrder) -> Why | None:
     return None
 
 
-def _check_peg(terms: NewOrder) -> Why | None:
+def _check_peg(terms: NewOrder, settings: Settings) -> Why | None:
     offset = terms.peg_offset
     if terms.peg == "midpoint" and terms.display:
         return _incompatible("invalid_display", "a midpoint peg cannot be displayed")
@@ -132,6 +132,9 @@ def _check_peg(terms: NewOrder) -> Why | None:
     if offset and (terms.peg != "primary" or offset % EQUITY_TICKS.small):
         template = "offset {:$}: only a primary peg takes one, of up to four decimal places"
         return because("invalid_peg_offset", "MEO 4.1.1", template, offset)
+    if abs(offset) > settings.max_price:
+        template = "offset {:$} is beyond the largest price, {:$}"
+        return because("invalid_peg_offset", "MEO 4.1.1", template, offset, settings.max_price)
     if is_displayed(terms) and (offset if terms.side == "buy" else -offset) > 0:
         template = "offset {:$} is aggressive; a displayed primary peg takes only a passive one"
         return _incompatible("invalid_peg_offset", template, offset)

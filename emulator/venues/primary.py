@@ -115,8 +115,9 @@ class PrimaryMarket(Venue):
         is_halted = listing.halt not in (None, "operational")
         if is_halted and (halt.reason == "operational" or halt.collar):
             return
-        if is_halted and halt.reason == "circuit_breaker" and listing.reopens_at is None:
-            return  # Its own halt has no set end, so it outlasts the market-wide one.
+        outlasts = listing.reopens_at is None or listing.reopens_at > listing.breaker_until
+        if is_halted and halt.reason == "circuit_breaker" and outlasts:
+            return  # Its own halt goes on after the market-wide one.
         listing.halt, listing.collar, listing.reopens_at = halt.reason, halt.collar, end
         self.stopped.add(listing.symbol)
         if halt.reason == "operational":

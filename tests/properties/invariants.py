@@ -82,8 +82,10 @@ class Watcher:
         pbb, pbo = consolidated(book, BUY), consolidated(book, SELL)
         if book.symbol != "CALL" and pbb and pbo and pbb > pbo:
             self._crossed_for = taker  # The exception lasts for the whole of one sweep.
-        if not (taker.terms.iso or self._crossed_for is taker):
-            for sign in (BUY, SELL):
+        is_sweep = taker.terms.iso and not taker.has_rested
+        for sign in (BUY, SELL):
+            is_excused = self._crossed_for is taker and not (taker.is_market and sign == taker.sign)
+            if not (is_sweep or is_excused):
                 away = away_price(book, -sign)
                 assert away is None or sign * price <= sign * away, "trade-through"
         for order in (taker, maker):
@@ -111,6 +113,10 @@ class Watcher:
         if isinstance(report, reports.Filled) and terms.price is not None:
             sign = BUY if terms.side == "buy" else SELL
             assert sign * report.price <= sign * terms.price, "fill beyond the limit"
+        if isinstance(report, reports.Cancelled) and report.why.reason == "post_only":
+            assert terms.post_only, "another kind of order is cancelled as Post Only"
+        if terms.symbol == "CALL" and getattr(report, "why", None):
+            assert not report.why.rule.startswith("26"), "an equities rule is cited for an option"
         if isinstance(report, reports.Repriced):
             assert report.why is not None
         if not self.live[key]:

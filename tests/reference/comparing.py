@@ -2,6 +2,7 @@
 
 import json
 from decimal import Decimal as D
+from itertools import groupby
 
 from emulator.drill.loading import drill_from
 from emulator.exchange.exchange import open_exchange
@@ -23,6 +24,13 @@ def as_drill_steps(step):
     return [step]
 
 
+def in_waves(fills):
+    """The venues of one wave answer in no set order."""
+    return [
+        sorted(wave) for _, wave in groupby(fills, lambda f: f[1] if f[2] != "pearl" else object())
+    ]
+
+
 def model_view(model):
     view = {"last_sale": millionths(model.last_sale)}
     for side, name, letter in ((BUY, "bid", "b"), (SELL, "ask", "o")):
@@ -32,7 +40,7 @@ def model_view(model):
     for o in model.orders:
         prices = millionths(o.working), millionths(o.shown_at)
         fills = [(size, millionths(price), venue) for size, price, venue in o.fills]
-        view[o.id] = (o.status, o.reason, o.leaves, o.routed, *prices, fills)
+        view[o.id] = (o.status, o.reason, o.leaves, o.routed, *prices, in_waves(fills))
     return view
 
 
@@ -42,12 +50,12 @@ def exchange_view(exchange):
     for record in exchange.ledger.records():
         state = order_state(record)
         fills = [(fill.size, fill.price, fill.venue) for fill in record.fills]
-        view[record.terms.id] = (*(state[name] for name in ORDER_FIELDS), fills)
+        view[record.terms.id] = (*(state[name] for name in ORDER_FIELDS), in_waves(fills))
     return view
 
 
 async def compare(model_type, flow, steps):
-    """Returns the model, and how many steps it could decide. Fails with a drill that differs."""
+    """Returns the model and how many steps were compared. A failure shows the drill as JSON."""
     model = model_type(flow.settings, flow.prior_close, MPIDS)
     played = [each for step in steps for each in as_drill_steps(step)]
     values = json.loads(json.dumps(flow.setup() | {"steps": played}, default=str))

@@ -29,7 +29,10 @@ class StockFlow:
         self.prior_close = self.pick(*[self.middle] * 7, None)
         self.ids, self.halted = [], False
         self.settings = {
-            "limit_protection": {"dollars": self.stride * self.pick(3, 9), "percent": self.pick(1, 10)},
+            "limit_protection": {
+                "dollars": self.stride * self.pick(3, 9),
+                "percent": self.pick(1, 10),
+            },
             "collar_dollars": self.pick(0, 0, self.stride * 5),
             "fees": {
                 "remove": self.pick(D("0.003"), D("0.017")),
@@ -60,7 +63,9 @@ class StockFlow:
         return self.on_tick(self.middle + self.stride * (self.random.randint(-4, 4) + lean))
 
     def size(self):
-        return self.pick(30, 70, 150) if self.has("odd_lots", 2) else self.lot * self.pick(1, 1, 2, 3)
+        return (
+            self.pick(30, 70, 150) if self.has("odd_lots", 2) else self.lot * self.pick(1, 1, 2, 3)
+        )
 
     def step(self):
         if self.halted and self.has("halt", 8):
@@ -108,7 +113,9 @@ class StockFlow:
             "size": self.size(),
             "price": self.price(-1 if side == "buy" else 1),
             "tif": self.resting_tif,
-            "slide": self.pick("once", "once", "multiple", "multiple", "once_unless_crossed", "none"),
+            "slide": self.pick(
+                "once", "once", "multiple", "multiple", "once_unless_crossed", "none"
+            ),
         }
         if self.random.random() < 0.02:
             order["price"] += D("0.00005") if order["price"] < 1 else D("0.005")
@@ -119,10 +126,16 @@ class StockFlow:
         if side == "sell" and self.has("short", 2):
             style["side"] = self.pick("sell_short", "sell_short", "sell_short_exempt")
         if self.has("self_trade", 2):
-            style["self_trade"] = self.pick("cancel_newest", "cancel_oldest", "cancel_both", "decrement")
+            style["self_trade"] = self.pick(
+                "cancel_newest", "cancel_oldest", "cancel_both", "decrement"
+            )
         hidden = {"display": not self.has("hidden", 3)}
         if self.has("immediate", 5):
-            market = {"price": None, "tif": "ioc", "route": "once" if self.has("route", 2) else "none"}
+            market = {
+                "price": None,
+                "tif": "ioc",
+                "route": "once" if self.has("route", 2) else "none",
+            }
             tight = market | {"collar_dollars": self.stride * 2}
             return style | self.pick({"tif": "ioc"}, {"tif": "ioc"}, {"tif": "fok"}, market, tight)
         if self.has("peg"):
@@ -135,8 +148,16 @@ class StockFlow:
         if self.has("reserve"):
             return style | {"size": self.pick(400, 700), "max_floor": self.pick(100, 200)}
         if self.has("route"):
-            pac = {"route": "pac", "tif": "ioc" if "halt" in self.features else self.pick("ioc", "rho")}
-            return style | self.pick(hidden | {"route": "once"}, {"route": "once", "tif": "ioc"}, pac)
+            pac = {
+                "route": "pac",
+                "tif": "ioc" if "halt" in self.features else self.pick("ioc", "rho"),
+            }
+            return style | self.pick(
+                hidden | {"route": "once"},
+                {"route": "once", "tif": "ioc"},
+                {"route": "reroute"},
+                pac,
+            )
         return style | hidden
 
 
@@ -155,7 +176,7 @@ class OptionFlow(StockFlow):
         return max(price.quantize(D("0.01")), D("0.01"))
 
     def style(self, side):
-        style = {"route": "once"} if self.has("route") else {}
+        style = {"route": self.pick("once", "reroute")} if self.has("route") else {}
         if self.has("immediate", 3):
             style |= self.pick({"tif": "ioc"}, {"price": None}, {"price": None, "tif": "ioc"})
         return style

@@ -10,7 +10,7 @@ ROUND_LOT = 100
 
 
 class Undecided(Exception):
-    """Neither the texts nor our docs say what happens next, so the comparison ends here."""
+    """The outcome hangs on latency, which the model does not have, so the comparison ends."""
 
 
 @dataclass(eq=False)
@@ -34,10 +34,18 @@ class Order:
     status: str = "open"
     reason: str = "none"
     refused: str = "none"
-    cancelled: int = 0
     fills: list = field(default_factory=list)
     routed: dict = field(default_factory=dict)
     collar: D | None = None
+    cap: D | None = None
+    """Where an order that slides only once has slid to."""
+    last_limit: D | None = None
+    is_untested: bool = False
+    is_sweeping: bool = False
+    is_crossed: bool = False
+    """It works at the price of a displayed order that crosses it."""
+    is_held_back: bool = False
+    is_idle: bool = False
     working: D | None = None
     shown_at: D | None = None
     shown: int = 0
@@ -54,16 +62,17 @@ class Order:
 
     @property
     def leaves(self):
-        return self.size - self.filled - self.cancelled if self.status == "open" else 0
+        return self.size - self.filled if self.status == "open" else 0
 
     def fill(self, size, price, venue):
         self.fills.append((size, price, venue))
+        self.shown = min(self.shown, self.leaves)
         if not self.leaves:
             self.end("filled")
 
     def cancel(self, reason, size=None):
         self.reason = reason
-        self.cancelled += size or self.leaves
+        self.size -= size or self.leaves
         self.shown = min(self.shown, self.leaves)
         if not self.leaves:
             self.end("cancelled")
@@ -74,7 +83,7 @@ class Order:
 
     def lift(self):
         self.working = self.shown_at = None
-        self.shown = 0
+        self.is_held_back = self.is_idle = False
 
 
 def best(prices, side):
@@ -92,6 +101,10 @@ def beyond(price, bound, side):
     return bound is not None and side * price > side * bound
 
 
+def reaches(price, bound, side):
+    return bound is not None and side * price >= side * bound
+
+
 class Market:
     def __init__(self):
         self.orders = []
@@ -100,6 +113,8 @@ class Market:
         self.last_sale = None
         self.no_sale_since_halt = False
         self.short_sale_period = False
+        self.is_period_due = False
+        """A trade has triggered a Short Sale Period, and the news is on its way."""
         self.clock = count(1)
 
     def resting(self, side=None):
@@ -133,6 +148,11 @@ class Market:
 
     def national(self, side):
         return best((self.away(side, protected_only=False), self.own_quote(side)), side)
+
+    def is_crossed_by(self, side):
+        """Whether the best price of this side is through the away quote of the other."""
+        price = self.protected(side)
+        return price is not None and beyond(price, self.away(-side), side)
 
     def is_crossed(self):
         bid, offer = self.protected(BUY), self.protected(SELL)

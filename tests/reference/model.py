@@ -3,8 +3,8 @@
 from decimal import Decimal as D
 
 from tests.reference import texts
-from tests.reference.market import Order, Undecided, beyond, tamest
-from tests.reference.stocks import Matcher
+from tests.reference.market import Order, Undecided, beyond, reaches, tamest
+from tests.reference.matcher import Matcher, by_time
 from tests.reference.texts import BUY, SELL
 
 
@@ -21,8 +21,15 @@ class StockModel(Matcher):
         getattr(self, f"on_{kind}")(**fields)
         if not self.halted:
             self.settle()
+            self.short_sale_period |= self.is_period_due
+            self.settle()
 
-    def on_quote(self, venue, protected=True, **sides):
+    def on_quote(self, **quote):
+        self.store_quote(**quote)
+        for side in (BUY, SELL):
+            self.reroute(side)
+
+    def store_quote(self, venue, protected=True, **sides):
         for side, name in ((BUY, "bid"), (SELL, "ask")):
             self.quotes.pop((venue, side), None)
             if name in sides:
@@ -35,7 +42,7 @@ class StockModel(Matcher):
         self.short_sale_period = True
 
     def on_order(self, **terms):
-        order = Order(**terms)
+        order = Order(**terms, is_sweeping=terms.get("iso", False), is_untested=self.halted)
         self.orders.append(order)
         if reason := self.refusal(order, order.price):
             order.reason = reason
@@ -61,7 +68,9 @@ class StockModel(Matcher):
             order.end("filled")
         elif loses_priority:
             order.lift()
-            order.time = 0
+            order.shown, order.cap = 0, None
+            order.is_sweeping = order.iso and is_repriced
+            order.is_untested |= self.halted and is_repriced
             self.enter(order)
         else:
             order.shown = min(order.shown, order.leaves)
@@ -94,10 +103,12 @@ class StockModel(Matcher):
 
     def enter(self, order):
         if self.halted:
+            order.is_sweeping = False
             self.queued = [*(each for each in self.queued if each is not order), order]
         else:
+            order.is_untested = False
             self.assign_collar(order)
-            self.work(order)
+            self.work(order, may_route=order.route != "none", is_new=True)
 
     def on_halt(self):
         self.halted = self.no_sale_since_halt = True
@@ -105,30 +116,58 @@ class StockModel(Matcher):
 
     def on_reopen(self, **quote):
         """The primary resumes without a trade, and quotes."""
-        self.on_quote(**quote)
-        self.halted = False
+        self.halted, self.quotes = False, {}
+        self.store_quote(**quote)
+        overtaken = [o for o in sorted(self.resting(), key=by_time) if self.is_overtaken(o)]
+        for order in overtaken:
+            order.lift()
+        self.settle()
         queued, self.queued = [each for each in self.queued if each.leaves], []
-        price = self.midpoint(lambda side: self.away(side, protected_only=False))
-        if price is None or self.resting():
-            raise Undecided("resting orders at a re-opening")
-        crossing = [
-            o
-            for o in queued
-            if not (o.post_only or o.iso or beyond(price, o.price, o.sign))
-            and not (self.is_restricted(o) and price <= self.national(BUY))
-        ]
-        for place, order in enumerate(crossing):
-            for other in crossing[:place]:
-                if other.sign != order.sign and order.leaves and other.leaves:
-                    if self.is_self_trade(order, other):
-                        self.prevent_self_trade(order, other)
-                    else:
-                        self.execute(order, other, min(order.leaves, other.leaves), price)
         for order in queued:
-            if order.leaves:
-                order.collar = None
-                self.work(order)
-                self.settle()
+            if order.is_untested and (reason := self.protection(order, order.price)):
+                order.cancel(reason)
+            self.assign_collar(order)
+        if (price := self.midpoint(self.national)) is not None:
+            self.cross([o for o in overtaken + queued if self.takes_part(o, price)], price)
+        for order in overtaken + queued:
+            if order.leaves and order.route != "none" and self.can_route(order):
+                raise Undecided("a wave races the rest of the queue")
+            if order.leaves and order in overtaken:
+                self.work(order, may_route=False, is_new=False)
+            elif order.leaves:
+                self.enter(order)
+            self.settle()
+
+    def is_overtaken(self, order):
+        side, away = order.sign, self.away(-order.sign)
+        shows_lock = order.shown_at is not None and reaches(order.shown_at, away, side)
+        return order.peg == "none" and (shows_lock or beyond(order.working, away, side))
+
+    def takes_part(self, order, price):
+        if (
+            order.post_only
+            or order.iso
+            or (self.is_restricted(order) and price <= self.national(BUY))
+        ):
+            return False
+        return not beyond(price, tamest((order.price, order.cap), order.sign), order.sign)
+
+    def cross(self, orders, price):
+        """The oldest buy meets the oldest sell, again and again."""
+        while True:
+            pair = [
+                next((o for o in orders if o.sign == s and o.leaves), None) for s in (BUY, SELL)
+            ]
+            if None in pair:
+                return
+            older, newer = sorted(pair, key=orders.index)
+            if self.is_self_trade(newer, older):
+                orders.remove(newer)
+            elif collared := [o for o in pair if beyond(price, o.collar, o.sign)]:
+                for order in collared:
+                    order.cancel("trading_collar")
+            else:
+                self.execute(newer, older, min(newer.leaves, older.leaves), price)
 
 
 class OptionModel(StockModel):
@@ -149,6 +188,9 @@ class OptionModel(StockModel):
     def is_crossed(self):
         return False
 
+    def is_crossed_by(self, side):
+        return False
+
     def refusal(self, order, price):
         nbb, nbo = self.national(BUY), self.national(SELL)
         if price is not None and price % D("0.01"):
@@ -159,13 +201,13 @@ class OptionModel(StockModel):
             fails = order.session != "maker" and nbo is not None and nbo - (nbb or 0) >= 5
         return "order_monitor" if fails else None
 
-    def finish(self, order):
+    def finish(self, order, limit, is_new):
         if order.price is not None:
-            super().finish(order)
+            super().finish(order, limit, is_new)
         elif order.sign == BUY or order.session == "maker" or self.national(BUY):
             order.cancel("time_in_force" if order.tif == "ioc" else "no_liquidity")
-        elif tamest((self.national(SELL),), SELL) is None or self.national(SELL) > D("0.10"):
+        elif self.national(SELL) is None or self.national(SELL) > D("0.10"):
             order.cancel("order_monitor")
         else:
             order.price = D("0.01")
-            super().finish(order)
+            super().finish(order, order.price, is_new)

@@ -45,9 +45,12 @@ def post_only_removes(side, limit, price, fees):
     return side * (limit - price) >= cost
 
 
-def half_tick_inside(displayed, side):
-    """2617(a)(4)(iv): halfway from a displayed price to the next more aggressive one."""
-    return (displayed + tick_back(displayed, -side)) / 2
+def half_tick_inside(displayed, side, limit):
+    """2617(a)(4)(iv). Only a sell just under $1 can be too close for the half tick at $1."""
+    price = displayed + side * tick_at(displayed) / 2
+    if displayed == 1 and side == SELL and limit is not None and limit > price:
+        return D("0.99995")
+    return price
 
 
 def fails_order_monitor(side, limit, nbb, nbo):

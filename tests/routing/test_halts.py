@@ -231,3 +231,39 @@ def test_a_news_halt_outlasts_a_circuit_breaker():
         """,
         STOCK,
     )
+
+
+STOCK_AND_SERIES = "symbols: [A]\noptions: [X]"
+each_kind = pytest.mark.parametrize("symbol", ["A", "X"])
+
+
+def ends_after(symbol, span):
+    return f"""
+        wait: {span}
+        expect: {{symbol: {symbol}, halted: true}}
+        wait: 2s
+        expect: {{symbol: {symbol}, halted: false}}
+    """
+
+
+@each_kind
+@pytest.mark.parametrize(("own", "longer"), [("5m", "899s"), ("20m", "1199s")])
+def test_the_longer_of_a_halt_and_a_circuit_breaker_decides(symbol, own, longer):
+    steps = f"halt: {{symbol: {symbol}, duration: {own}}}\ncircuit_breaker: 1"
+    play(steps + ends_after(symbol, longer), STOCK_AND_SERIES)
+
+
+@each_kind
+def test_a_second_level_lengthens_the_first_ones_halt_and_no_resume_cuts_it_short(symbol):
+    steps = f"circuit_breaker: 1\nwait: 5m\ncircuit_breaker: 2\nresume: {symbol}"
+    play(steps + ends_after(symbol, "899s"), STOCK_AND_SERIES)
+
+
+@pytest.mark.parametrize(("symbol", "reason"), [("A", "news"), ("A", "operational"), ("X", "news")])
+def test_the_timer_of_a_halt_that_is_over_ends_no_later_one(symbol, reason):
+    steps = f"""
+        halt: {{symbol: {symbol}, reason: {reason}, duration: 1m}}
+        resume: {symbol}
+        halt: {{symbol: {symbol}, reason: {reason}, duration: 5m}}
+    """
+    play(steps + ends_after(symbol, "299s"), STOCK_AND_SERIES)

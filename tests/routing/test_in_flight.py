@@ -175,3 +175,18 @@ def test_a_failed_wave_is_not_tried_again(fault, route, outcome):
 
 def test_a_mass_cancel_recalls_shares_from_the_primary():
     play(f"{AT_PRIMARY}\nmass_cancel: {{}}\nexpect: {{order: b, reason: mass_cancel, away: {{}}}}")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_refused_cancel_does_not_undo_a_mass_cancel(order):
+    first, second = ["mass_cancel: {}", "cancel: {order: b}"][::order]
+    steps = f"""
+        order: {{id: b, side: buy, size: 300, price: 10, route: pac}}
+        at: 09:26
+        {SLOW}
+        {first}
+        {second}
+        at: 09:31
+        expect: {{order: b, refused: primary_refused, status: cancelled, reason: mass_cancel}}
+    """
+    play(steps, f"{STOCK}\nstart: 09:00")

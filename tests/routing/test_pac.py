@@ -232,3 +232,20 @@ def test_a_short_sale_period_does_not_stop_a_route_to_an_auction():
         halt: {}
         expect: {order: s, away: {nasdaq: 100}}
     """)
+
+
+def test_ioc_orders_go_by_the_primarys_opening_and_not_by_ours():
+    steps = """
+        quote: {venue: nyse, bid: 9.99, ask: 10.01}
+        order: {id: early, side: buy, size: 100, price: 10.01, tif: ioc, route: pac}
+        expect: {order: early, status: rejected, reason: not_open}
+        at: 09:30:01
+        order: {id: limit, side: buy, size: 100, price: 10.01, tif: ioc, route: pac}
+        order: {id: market, side: buy, size: 100, route: pac}
+        expect: {order: limit, fills: [{size: 100, price: 10.01, venue: nyse}], open: false}
+        expect: {order: market, status: cancelled, rule: 2617(b)(5)(B)(2)(iv)}
+        at: 16:00:01
+        order: {id: late, side: buy, size: 100, price: 10.01, tif: ioc, route: pac}
+        expect: {order: late, status: rejected, reason: session_closed}
+    """
+    play(steps, listed_on("nasdaq", "09:29"))

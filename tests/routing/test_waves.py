@@ -114,3 +114,19 @@ def test_a_stale_feed_does_not_make_an_order_chase_a_quote_that_is_gone():
         wait: 1s
         expect: {pbo: 10.05}
     """)
+
+
+@mirrored
+@pytest.mark.parametrize(
+    ("slide", "fills"), [("once", []), ("multiple", [(100, 2), (100, 3, "nyse")])]
+)
+def test_a_slid_order_is_never_rerouted_past_a_better_price_here(m, slide, fills):
+    m.play(f"""
+        {m.quote(-9, 1)}
+        fault: {{kind: venue_rejects, venue: nyse}}
+        {m.order("b", 5, f"route: reroute, slide: {slide}", size=200)}
+        fault: clear
+        {m.contra("s", 2)}
+        {m.quote(-9, 3)}
+        {m.fills("b", *fills)}
+    """)

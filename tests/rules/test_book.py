@@ -188,3 +188,69 @@ def test_a_bust_and_a_correction_change_fills_but_reopen_nothing():
         expect: {order: b, fills: [{size: 50, price: 9.99}], leaves: 100}
         expect: {order: s1, fills: [], leaves: 0}
     """)
+
+
+@mirrored
+@pytest.mark.parametrize(("ticks", "filled"), [(5, 100), (None, 0)])
+def test_a_market_order_does_not_trade_through_even_a_crossed_market(m, ticks, filled):
+    m.play(f"""
+        {m.contra("s", 4)}
+        {m.quote(2, 9, "arca")}
+        {m.quote(-9, 1)}
+        {m.order("b", ticks, "tif: ioc")}
+        expect: {{order: b, filled: {filled}}}
+    """)
+
+
+@mirrored
+def test_an_iso_trades_through_on_entry_only(m):
+    m.play(f"""
+        {m.quote(-9, 1)}
+        {m.contra("first", 4)}
+        {m.order("iso", 5, "iso: true, slide: multiple", size=300)}
+        {m.contra("second", 4)}
+        {m.quote(-9, 2)}
+        modify: {{order: iso, size: 400}}
+        {m.fills("iso", (100, 4))}
+        modify: {{order: iso, price: {m(6)}}}
+        {m.fills("iso", (100, 4), (100, 4))}
+    """)
+
+
+@mirrored
+def test_an_iso_that_has_queued_sweeps_nothing(m):
+    m.play(f"""
+        {m.contra("s", 4)}
+        halt: {{}}
+        {m.order("iso", 5, "iso: true")}
+        resume: {{}}
+        {m.quote(-9, 1, "nasdaq")}
+        wait: 2s
+        {m.rests("iso", 1, 0)}
+    """)
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ("size: 300", "ioc market buy cannot trade its last 200: our best displayed offer is none"),
+        ("size: 300, price: 10.05, tif: fok", "limit 10.05 cannot trade all 300 at once: our best"),
+        (
+            "size: 300, price: 10.04, tif: ioc",
+            "ioc buy with limit 10.04 cannot trade 300: our best",
+        ),
+        ("size: 200, route: once", "market buy can take the away protected offer, 10.10"),
+        ("size: 100, peg: midpoint", "buy pegged to the midpoint follows the PBBO, 9.90 by 10.05"),
+        (
+            "size: 100, peg: primary, price: 10, peg_offset: -0.01",
+            "buy pegged to the primary with limit 10.00, offset -0.01, follows the PBBO",
+        ),
+    ],
+)
+def test_explanations_describe_the_order_as_it_is(terms, words):
+    events = play(f"""
+        quote: {{bid: 9.90, ask: 10.10}}
+        order: {{id: s, side: sell, size: 100, price: 10.05}}
+        order: {{id: b, side: buy, {terms}}}
+    """)
+    assert words in next(each["explanation"] for each in events if "explanation" in each)

@@ -219,3 +219,49 @@ def test_in_a_halt_orders_stay_or_queue_and_the_pair_trades_once_afterwards():
     """)
     assert [each["status"] for each in of_type(events, "status")] == ["halted", "trading"]
     assert len(of_type(events, "halted")) == len(of_type(events, "resumed")) == 1
+
+
+@mirrored
+@pytest.mark.parametrize("display", [True, False])
+def test_an_order_that_the_market_passed_in_a_halt_joins_the_reopening(m, display):
+    m.play(f"""
+        {m.order("b", 0, f"display: {display}", size=300)}
+        {m.order("behind", -30)}
+        halt: {{}}
+        {m.contra("s", -30)}
+        resume: {{}}
+        {m.quote(-32, -28, "nasdaq")}
+        wait: 2s
+        {m.fills("b", (100, -29))}
+        {m.rests("b", -28, -29 if display else None)}
+        expect: {{order: behind, filled: 0}}
+    """)
+
+
+@mirrored
+def test_a_reopening_shows_no_lock_of_an_away_quote_and_routes_what_may_be_routed(m):
+    m.play(f"""
+        {m.order("once", 0, "route: once")}
+        {m.order("again", 0, "route: reroute")}
+        halt: {{}}
+        resume: {{}}
+        {m.quote(-5, 0, "nasdaq", f"{m.far}_size: 500")}
+        wait: 2s
+        {m.rests("once", 0, -1)}
+        {m.fills("again", (100, 0, "nasdaq"))}
+    """)
+
+
+def test_the_collar_spares_a_resting_order_at_a_reopening():
+    play(
+        """
+        order: {id: b, side: buy, size: 100, price: 104}
+        halt: {}
+        order: {id: s, side: sell, size: 100, price: 100}
+        resume: {}
+        trade: {price: 100}
+        quote: {bid: 103.50, ask: 103.60}
+        expect: {order: b, fills: [{size: 100, price: 103.55}]}
+        """,
+        "symbols: {A: {prior_close: 100}}",
+    )

@@ -175,3 +175,17 @@ def test_a_side_purge_takes_the_most_aggressive_first_up_to_its_limit(m):
     events = m.play(steps, "side_purge_limit: 2")
     assert [each["order"] for each in of_type(events, "cancelled")] == ["best", "next", "at"]
     assert [each["complete"] for each in of_type(events, "purged")] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("refuse", "reason"), [("late", "late_session_not_allowed"), ("iso", "none")]
+)
+def test_a_session_that_refuses_the_late_session_leaves_no_order_in_it(refuse, reason):
+    steps = f"""
+        order: {{id: b, side: buy, size: 100, price: 10, tif: gtx}}
+        at: 15:59:59
+        expect: {{order: b, status: open}}
+        at: 16:00
+        expect: {{order: b, reason: {reason}}}
+    """
+    play(steps, f"{STOCK}\nstart: 09:00\nsessions: {{a: {{refuse: [{refuse}]}}}}")

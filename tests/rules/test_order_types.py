@@ -242,3 +242,24 @@ def test_incompatible_terms_are_rejected(terms, reason):
         order: {{id: a, side: buy, size: 500, {terms}}}
         expect: {{order: a, status: rejected, reason: {reason}}}
     """)
+
+
+@pytest.mark.parametrize(("offset", "reason"), [("20", "none"), ("20.0001", "invalid_peg_offset")])
+def test_a_peg_offset_is_at_most_the_largest_price(offset, reason):
+    steps = f"""
+        order: {{id: s, side: sell, size: 100, peg: primary, peg_offset: {offset}}}
+        expect: {{order: s, reason: {reason}}}
+    """
+    play(steps, "symbols: [A]\nsettings: {max_price: 20}")
+
+
+@pytest.mark.parametrize(
+    ("change", "refused"),
+    [("size: 150", "none"), ("size: 150, min_size: 1", "invalid_min_size")],
+)
+def test_a_smaller_size_excuses_only_the_old_minimum(change, refused):
+    play(f"""
+        order: {{id: b, side: buy, size: 300, price: 10, display: false, min_size: 200}}
+        modify: {{order: b, {change}}}
+        expect: {{order: b, refused: {refused}}}
+    """)

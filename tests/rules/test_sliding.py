@@ -206,3 +206,27 @@ def test_rule_201_starts_at_ten_percent_down_in_regular_hours(start, close, pric
 
 def test_a_period_can_carry_over_from_the_day_before():
     play("expect: {short_sale_restricted: true}", "symbols: {A: {short_sale_restricted: true}}")
+
+
+@mirrored
+def test_a_modify_that_loses_priority_starts_again_from_the_limit(m):
+    m.play(f"""
+        {m.quote(-9, 0)}
+        {m.order("b", 3)}
+        {m.quote(-9, 9)}
+        modify: {{order: b, size: 50}}
+        {m.rests("b", 0, 0)}
+        modify: {{order: b, size: 200}}
+        {m.rests("b", 3, 3)}
+    """)
+
+
+def test_a_slid_short_order_that_is_marked_exempt_returns_to_its_limit():
+    play("""
+        quote: {bid: 9.99, ask: 10.05}
+        short_sale_restriction: {}
+        order: {id: s, side: sell_short, size: 100, price: 9.99, display: false}
+        expect: {order: s, working_price: 10.00}
+        modify: {order: s, side: sell_short_exempt}
+        expect: {order: s, working_price: 9.99}
+    """)
