@@ -19,6 +19,8 @@ class Standing:
                     self._keep(event)
             case market.Halted():
                 self._keep(event, _scope(event))
+                if event.reason != "operational":
+                    self._drop(event.symbol, market.LimitState)
             case market.Resumed():
                 self._drop(event.symbol, market.Halted, _scope(event))
                 if event.reason != "operational":

@@ -24,6 +24,7 @@ from tests.server.support import HOST, QUOTED, steps_of
 KINDS = {"dom": DOM, "tom": TOM}
 SIDES = {BUY: dom.Side.BUY, SELL: dom.Side.SELL}
 GATEWAYS = (MeoGateway, *PUBLISHERS)
+TWO_ENGINES = "settings: {engines: 2}\nsymbols: {ABCD: {}, WXYZ: {engine: 2}}"
 
 
 class Rig:

@@ -11,7 +11,7 @@ from emulator.publisher.feeds import FeedGateway
 from emulator.server import ports as ports_module
 from protocols.clients.feed import FeedClient, RecoveryError
 from protocols.feeds import common, dom
-from tests.publisher.support import assert_same_book, displayed, order, subscriber
+from tests.publisher.support import TWO_ENGINES, assert_same_book, displayed, order, subscriber
 from tests.server.support import HOST, serving
 from tests.support import ROOT
 
@@ -82,7 +82,7 @@ def test_a_restart_from_the_journal_carries_the_session_on(tmp_path):
 
 
 def test_a_second_engine_is_followed_on_its_own_ports():
-    (drill,) = parse_drills("settings: {engines: 2}\nsymbols: {ABCD: {}, WXYZ: {engine: 2}}")
+    (drill,) = parse_drills(TWO_ENGINES)
     with (
         serving(drill, gateways=[FeedGateway.for_setup(drill)]) as served,
         subscriber(served.ports, engine=2) as client,

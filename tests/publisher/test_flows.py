@@ -8,7 +8,7 @@ import trio
 
 from emulator.cli import main
 from emulator.core import reports
-from emulator.core.units import SECOND
+from emulator.core.units import SECOND, clock
 from emulator.drill.loading import drill_from
 from emulator.drill.reading import read_step
 from emulator.drill.tree import from_python
@@ -138,6 +138,7 @@ async def test_a_refresh_at_any_moment_and_the_live_feed_give_the_same(seed):
 def test_a_journal_of_steps_and_orders_replays_to_the_same_bytes(seed, tmp_path):
     chance, journal = random.Random(seed), str(tmp_path / "day.journal")
     flow, sent = Flow(chance), []
+    flow.now, flow.setup["start"] = clock(10), "10:00:00"
     with (
         serving(drill_from(flow.setup), journal=journal) as served,
         subscriber(served.ports) as depth,
@@ -146,14 +147,14 @@ def test_a_journal_of_steps_and_orders_replays_to_the_same_bytes(seed, tmp_path)
         client, send = served.meo("C", mpid="CCCC"), served.server._sockets.send
         served.server._sockets.send = lambda *datagram: (sent.append(datagram), send(*datagram))
         for kind in ("drop_packets", "repeat_packets", "reorder_packets"):
-            served.play(f"fault: {{kind: {kind}, percent: 15}}")
-        for number in range(100):
+            served.play(f"fault: {{kind: {kind}, percent: 30}}")
+        for number in range(200):
             if chance.randrange(3):
                 served.call(served.server.play, [read_step(from_python(flow.step(chance)))])
             else:
                 side, price = chance.choice(["buy", "sell"]), flow.price(chance, "ABCD")
                 client.new_order("ABCD", side, 100, price, displayed=bool(chance.randrange(4)))
-            if number == 60:
+            if number == 120:
                 served.play("fault: failover")
             if number % 20 == 19:
                 drain(client)

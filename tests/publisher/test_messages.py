@@ -8,7 +8,7 @@ from emulator.drill.loading import parse_drills
 from emulator.publisher.feeds import FeedGateway
 from protocols.feeds import common, dom, mach, tom
 from protocols.feeds.common import MarketState, TradingStatus
-from tests.publisher.support import open_rig, order
+from tests.publisher.support import TWO_ENGINES, open_rig, order
 from tests.server.support import QUOTED
 from tests.support import STOCK
 
@@ -157,7 +157,7 @@ async def test_a_failover_starts_a_session_that_tells_the_whole_state(rig):
 
 
 async def test_each_engine_has_channels_of_its_own():
-    (drill,) = parse_drills("settings: {engines: 2}\nsymbols: {ABCD: {}, WXYZ: {engine: 2}}")
+    (drill,) = parse_drills(TWO_ENGINES)
     async with open_rig(drill, [FeedGateway.for_setup(drill)]) as rig:
         for feed, ticker in (("dom", b"ABCD"), ("tom_2", b"WXYZ")):
             listed = [each[1].strip() for each in told(rig, feed) if each[0] is common.SymbolUpdate]
@@ -210,3 +210,15 @@ async def test_the_publish_latency_delays_the_feed_but_not_its_timestamps():
         assert not rig.datagrams
         await rig.play("wait: 5ms")
         assert rig.messages("dom")[0].nanoseconds < 1_000_000
+
+
+async def test_an_engine_without_ports_shares_the_first_channel():
+    class OneChannel(FeedGateway):
+        @classmethod
+        def for_setup(cls, setup):
+            return cls
+
+    async with open_rig(TWO_ENGINES, [OneChannel]) as rig:
+        await rig.play("fault: {kind: failover, engine: 2}")
+        listed = [each[1].strip() for each in told(rig, "dom") if each[0] is common.SymbolUpdate]
+        assert listed == [b"ABCD", b"WXYZ"] * 2
