@@ -24,7 +24,7 @@ def test_a_passing_halt_test_takes_fifteen_lines(installed, project):
 
 
 def test_the_tutorial_goes_from_a_failing_test_to_a_passing_one(installed, project):
-    (algo, test), (drill,), (diff,), (shown,), (_, campaign) = (
+    (algo, test), (drill,), (diff,), (shown,), (_, campaign, *_) = (
         blocks("tutorial.md", language) for language in ("python", "yaml", "diff", "text", "sh")
     )
     bundled = {"bidder.py": algo, "halt.yaml": drill}
