@@ -13,6 +13,7 @@ import trio
 from emulator.core.errors import InputError
 from emulator.core.reports import Report
 from emulator.core.requests import Request
+from emulator.core.setup import Setup
 from emulator.core.steps import Step
 from emulator.core.units import UNBOUNDED
 from emulator.drill.drill import Drill
@@ -86,6 +87,11 @@ class Gateway:
     """TCP ports to listen on: each one's name in the ready file, and its default number."""
     feeds: ClassVar[dict[str, int]] = {}
     """UDP ports to send to, likewise."""
+
+    @classmethod
+    def for_setup(cls, setup: Setup) -> type["Gateway"]:
+        """The kind to run, for a gateway whose ports depend on the setup."""
+        return cls
 
     def __init__(self, context: Context) -> None:
         """Nothing has happened on the exchange yet, and `context.wall` is not yet set."""

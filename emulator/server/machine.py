@@ -61,7 +61,7 @@ class Machine:
         self.day_end = exchange.day.midnight + 24 * HOUR
         self.last_connection = 0
         self.checksums: dict[str, int] = {}
-        self._gateways = [kind(self.context) for kind in kinds]
+        self._gateways = [kind.for_setup(drill)(self.context) for kind in kinds]
         self._by_port = {
             port: each for each in self._gateways for port in (*each.ports, *each.feeds)
         }

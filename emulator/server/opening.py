@@ -5,6 +5,7 @@ from contextlib import ExitStack, asynccontextmanager
 
 import trio
 from msgspec import Struct
+from msgspec.structs import replace
 
 from emulator.core.errors import InputError
 from emulator.drill.drill import Drill
@@ -51,11 +52,13 @@ async def open_server(drill: Drill | None, options: Options) -> AsyncIterator[Se
     speed = None if options.speed is None else speed_in_millionths(options.speed)
     try:
         with ExitStack() as stack:
-            ports = _open_ports(stack, options)
             journal = (
                 stack.enter_context(JournalWriter(options.journal)) if options.journal else None
             )
             async with _recovered(drill, journal, options) as machine:
+                kinds = [kind.for_setup(machine.drill) for kind in options.gateways]
+                options = replace(options, gateways=kinds)
+                ports = _open_ports(stack, options)
                 pcap = options.pcap
                 capture = stack.enter_context(Capture(pcap, options.log)) if pcap else None
                 server = Server(machine, ports, journal, capture, options.token)

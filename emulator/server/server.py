@@ -29,6 +29,7 @@ _LONGEST_STRIDE = SECOND
 _LONGEST_NAP_SECONDS = 0.1
 _TIMER_GRAIN_SECONDS = 0.001
 _GOODBYE_SECONDS = 0.5
+_STOPPED = Output([], [], [], InputError("the server has stopped"))
 
 
 class Server:
@@ -81,7 +82,8 @@ class Server:
             pass
 
     async def changed(self) -> None:
-        self._next_batch = self._next_batch or trio.Event()
+        if self._next_batch is None:
+            self._next_batch = trio.Event()
         await self._next_batch.wait()
         await self.settled()
 
@@ -96,12 +98,7 @@ class Server:
         async with self._playing:
             failures: list[Failure] = []
             for step in self.check(steps):
-                if isinstance(step.action, At | Wait):
-                    midnight = self.exchange.day.midnight
-                    await self._move_clock(time_after(step.action, self.now, midnight))
-                    continue
-                async with self._turn:
-                    output = await self._run(records.Played(plain_step(step)))
+                output = await self._play(step)
                 failures += [replace(each, line=step.line) for each in output.failures]
                 if output.error is not None:
                     error = StepError(output.error.cause, line=step.line or None)
@@ -116,6 +113,8 @@ class Server:
             self._clock.set(self.exchange.now, speed)
 
     async def stop(self) -> None:
+        if self._is_stopped:
+            return
         async with self._turn:
             await self._run(records.Stopped())
             await self._run()  # It carries the checksums of the last output.
@@ -191,7 +190,7 @@ class Server:
         machine = self._machine
         inputs, self._waiting = [*self._waiting, *events], []
         if self._is_stopped:
-            return Output([], [], [], InputError("the server has stopped"))
+            return _STOPPED
         self._last_wall = time.time_ns()
         batch = Batch(self.now, self._last_wall, inputs, machine.checksums)
         if self._journal is not None:
@@ -212,6 +211,13 @@ class Server:
             self._next_batch.set()
             self._next_batch = None
         return output
+
+    async def _play(self, step: Step) -> Output:
+        if isinstance(step.action, At | Wait):
+            await self._move_clock(time_after(step.action, self.now, self.exchange.day.midnight))
+            return _STOPPED if self._is_stopped else Output([], [], [])
+        async with self._turn:
+            return await self._run(records.Played(plain_step(step)))
 
     async def _move_clock(self, target: int) -> None:
         target = min(target, self._clock.end)

@@ -4,11 +4,13 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
 from emulator.cli import main
 from protocols.clients.meo import DisconnectedError, MeoClient
+from tests.control.support import TOKEN, Control
 from tests.server.support import HOST, process
 from tests.support import ROOT, STOCK
 
@@ -28,6 +30,18 @@ def test_the_example_trades_and_a_signal_logs_clients_out(tmp_path, number):
     assert main(["journal", str(tmp_path / "j"), "--verify"]) == 0
 
 
+def test_the_control_token_can_come_from_the_environment(tmp_path, monkeypatch):
+    monkeypatch.setenv("PEARL_EMU_CONTROL_TOKEN", f"{TOKEN}\r\n")
+    with process(tmp_path) as server, closing(Control(server.ports["control"])) as control:
+        assert control.request("GET", "/state")[0] == 401
+        _, state = control.request("GET", "/state", Authorization=f"Bearer {TOKEN}")
+        assert state["ports"] == server.ports
+        server.terminate()
+        assert server.wait(30) == 0
+        log = server.stderr.read().decode()
+    assert f"console: http://{HOST}:{control.port}/" in log and TOKEN not in log
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -38,6 +52,8 @@ def test_the_example_trades_and_a_signal_logs_clients_out(tmp_path, number):
         ("--ports auto,meo=70000", "NAME=NUMBER"),
         ("--ports auto,moe=0", "did you mean"),
         ("--ports auto,meo={busy}", "is in use"),
+        ("--feed-host somewhere", "cannot send feeds to somewhere"),
+        ("--control-token short", "--control-token must be 16"),
         ("missing.yaml", "missing.yaml"),
         ("two.yaml", "holds 2 drills"),
         ("one.yaml --journal one.yaml", "would be overwritten"),

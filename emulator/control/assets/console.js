@@ -6,7 +6,7 @@ const SPEEDS = [0.1, 1, 10, 60, 600, 3600];
 
 const part = (id) => document.getElementById(id);
 const view = {
-  token: sessionStorage.getItem("token"), books: [], symbol: null, centred: null, story: null,
+  token: sessionStorage.getItem("token"), books: [], symbol: null, shown: null, story: null,
   events: [], seq: 0, ordersAsked: null, isPaused: false, speed: 1, round: 0, problemTimer: 0,
 };
 let wake = () => {};
@@ -84,8 +84,9 @@ function showSymbols() {
 }
 
 function showBook(book) {
+  part("console").hidden = false;
   setText("symbol", book.symbol);
-  setText("status", book.halted ? `halted: ${book.halt_reason ?? "ending"}` : book.open ? "open" : "not open");
+  setText("status", book.halted ? `halted: ${book.halt_reason ?? "ending"}` : book.open ? "open" : "not open for regular trading");
   part("status").className = `badge ${stateOf(book)}`;
   part("halt").disabled = book.halted;
   part("resume").disabled = !book.halted;
@@ -93,10 +94,12 @@ function showBook(book) {
   drawTable(part("ladder"), ladderLevels(book), ladderRow, "No orders or quotes");
   drawTable(part("tape"), book.trades, tapeRow, "No trades yet");
   const best = part("ladder").querySelector(".has-bid"), frame = part("ladder").parentNode;
-  if (best && (view.centred !== book.symbol || !frame.matches(":hover"))) {
-    frame.scrollTop = best.offsetTop - frame.clientHeight / 2;
-    view.centred = book.symbol;
+  // The ladder follows the best bid, except while someone may be scrolling it.
+  if (best && (view.shown !== book.symbol || !frame.matches(":hover"))) {
+    const line = best.offsetHeight;
+    frame.scrollTop = best.offsetTop - line * Math.round(frame.clientHeight / 2 / line);
   }
+  view.shown = book.symbol;
 }
 
 async function refreshOrders(seq) {
@@ -131,7 +134,6 @@ async function refreshEvents(seq) {
 // The lists that cost the server most are asked for least often.
 async function refresh() {
   const isSlowRound = view.round++ % SLOW_EVERY === 0, state = await call("state");
-  part("console").hidden = false;
   showClock(state);
   if (isSlowRound) {
     view.books = (await call("books")).books;
@@ -186,11 +188,9 @@ function onSubmit(id, use) {
 
 function start() {
   const on = (id, type, act) => part(id).addEventListener(type, act);
-  // The symbol as shown, which may be a moment behind the one just chosen.
-  const shown = () => view.books.find((book) => printable(book.symbol) === part("symbol").textContent).symbol;
   document.addEventListener("click", onClick);
-  on("halt", "click", () => send("steps", { halt: { symbol: shown(), reason: part("reason").value } }));
-  on("resume", "click", () => send("steps", { resume: { symbol: shown() } }));
+  on("halt", "click", () => send("steps", { halt: { symbol: view.shown, reason: part("reason").value } }));
+  on("resume", "click", () => send("steps", { resume: { symbol: view.shown } }));
   on("pause", "click", () => send("clock", { speed: view.isPaused ? view.speed : 0 }));
   on("speed", "change", () => send("clock", { speed: part("speed").value }));
   on("find", "input", showSymbols);

@@ -75,7 +75,7 @@ function ladderLevels(book) {
       Object.assign(at(price)[side], { displayed, hidden, share: Math.ceil((100 * displayed) / most) });
     }
     for (const quote of book.away.filter((each) => each[side])) {
-      at(quote[side])[side].away.push(`${quote.venue} ${shares(quote[`${side}_size`])}`);
+      at(quote[side])[side].away.push([quote.venue, quote[`${side}_size`]]);
     }
   }
   return [...rows.values()].sort((one, other) => other.price - one.price);
@@ -83,10 +83,12 @@ function ladderLevels(book) {
 
 function ladderRow(level) {
   const cells = (side) => {
-    const { displayed, hidden, away, share } = level[side], venues = printable(away.join(", "));
+    const { displayed, hidden, away, share } = level[side];
+    const venues = away.map(([venue, size]) => `${venue} ${shares(size)}`).join(", ");
+    const total = `${away.length} venues ${shares(away.reduce((sum, [, size]) => sum + size, 0))}`;
     const size = cell(shares(displayed), { class: `size ${side}` });
     size.style.setProperty("--share", `${share ?? 0}%`);
-    return [size, cell(shares(hidden)), cell(venues, { title: venues })];
+    return [size, cell(shares(hidden)), cell(away.length > 1 ? total : venues, { title: printable(venues) })];
   };
   const isBid = level.bid.share !== undefined || level.bid.away.length;
   const price = cell(level.price, { class: "price" });
@@ -105,7 +107,7 @@ function orderButton(order) {
 }
 
 function reasonCell(text, { reason, rule }) {
-  const citation = rule ? [html("span", { class: "rule" }, printable(`${reason}, ${rule}`))] : [];
+  const citation = rule ? [" ", html("span", { class: "rule" }, printable(`${reason}, ${rule}`))] : [];
   return html("td", {}, printable(text), ...citation);
 }
 
