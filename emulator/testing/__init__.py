@@ -1,4 +1,4 @@
-"""The Python API: an exchange in virtual time, in this process, with your algo as a task.
+"""The Python API: an exchange in this process, with your algo as a task or behind real ports.
 
 The names here are the whole public surface. docs/python-api.md describes them.
 """
@@ -7,6 +7,7 @@ from emulator.core.errors import InputError
 from emulator.testing.client import Client
 from emulator.testing.conductor import AlgoError
 from emulator.testing.market import Market, open_market
+from emulator.testing.served import ServedMarket, serve_market
 from emulator.testing.views import Conduct, Event, Fill, OrderState, SymbolState
 
 __all__ = [
@@ -18,6 +19,8 @@ __all__ = [
     "InputError",
     "Market",
     "OrderState",
+    "ServedMarket",
     "SymbolState",
     "open_market",
+    "serve_market",
 ]

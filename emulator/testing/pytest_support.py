@@ -17,6 +17,9 @@ from emulator.testing.algo_loading import load_algo
 from emulator.testing.conductor import AlgoError, crash_lines
 from emulator.testing.market import Market, play_drill
 from emulator.testing.run import Run
+from emulator.testing.served import ServedMarket, close, explained
+
+_SERVED = pytest.StashKey[ServedMarket]()
 
 
 def market_for(request: pytest.FixtureRequest) -> Iterator[Market]:
@@ -26,7 +29,7 @@ def market_for(request: pytest.FixtureRequest) -> Iterator[Market]:
     if not inspect.iscoroutinefunction(test) or item.get_closest_marker("asyncio"):
         pytest.fail(
             "the pearl fixture needs an `async def` test that runs under trio. "
-            "In any other test, call trio.run on a function that uses open_market",
+            "Any other test can use pearl_server, or call trio.run with open_market",
             pytrace=False,
         )
     run = Run()
@@ -65,6 +68,27 @@ class _PlainFailures:
                 raise
             error = group.exceptions[0]
         raise error
+
+
+def server_for(request: pytest.FixtureRequest) -> Iterator[ServedMarket]:
+    plugins = request.config.pluginmanager
+    if not plugins.has_plugin("pearl-stories"):
+        plugins.register(_ServerStories(), "pearl-stories")
+    market = request.node.stash[_SERVED] = ServedMarket(request.config.getoption("pearl_seed"))
+    yield market
+    del request.node.stash[_SERVED]
+    close(market)
+
+
+class _ServerStories:
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
+        """Around the call, not the test function, which another plugin may be the one to run."""
+        __tracebackhide__ = True
+        if _SERVED not in item.stash:
+            return (yield)
+        with explained(item.stash[_SERVED]):
+            return (yield)
 
 
 class DrillFile(pytest.File):

@@ -23,6 +23,16 @@ Algo = Callable[[Client], Awaitable[object]]
 _FIRST_LINES, _LAST_LINES = 100, 200
 
 
+def story_lines(drill: Drill, exchange: Exchange) -> Iterator[str]:
+    """The timeline with its reasons, each client's conduct, and the seed."""
+    lines = list(timeline_lines(exchange.timeline.events(), drill.day))
+    if (left_out := len(lines) - _FIRST_LINES - _LAST_LINES) > 1:
+        lines[_FIRST_LINES:-_LAST_LINES] = [f"  ... {left_out:,} lines left out"]
+    yield printable(f"{drill.name or 'timeline'} ({drill.date}, seed {drill.seed})")
+    yield from lines
+    yield from conduct_lines(exchange.conduct.by_session())
+
+
 class Run:
     """The exchange starts on first use, so that `drill` can be replaced until then."""
 
@@ -72,14 +82,7 @@ class Run:
             self._is_playing = False
 
     def story(self) -> Iterator[str]:
-        """The timeline with its reasons, each client's conduct, and the seed."""
-        drill, exchange = self.drill, self.exchange
-        lines = list(timeline_lines(exchange.timeline.events(), drill.day))
-        if (left_out := len(lines) - _FIRST_LINES - _LAST_LINES) > 1:
-            lines[_FIRST_LINES:-_LAST_LINES] = [f"  ... {left_out:,} lines left out"]
-        yield printable(f"{drill.name or 'timeline'} ({drill.date}, seed {drill.seed})")
-        yield from lines
-        yield from conduct_lines(exchange.conduct.by_session())
+        yield from story_lines(self.drill, self.exchange)
         if self._conductor:
             yield from map(printable, self._conductor.waiting_lines())
 

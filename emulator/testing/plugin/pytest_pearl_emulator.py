@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from emulator.testing import Market
+    from emulator.testing import Market, ServedMarket
 
 _OUR_FILES = {"emulator": "testing/pytest_support.py", "protocols": "esesm"}
 """For each of our packages, something in it that a namesake will not have."""
@@ -44,6 +44,15 @@ def pearl(request: pytest.FixtureRequest) -> Iterator[Market]:
     from emulator.testing.pytest_support import market_for
 
     yield from market_for(request)
+
+
+@pytest.fixture
+def pearl_server(request: pytest.FixtureRequest) -> Iterator[ServedMarket]:
+    """An exchange behind free loopback ports, with its clock paused, for any kind of test."""
+    _require("emulator", "protocols")
+    from emulator.testing.pytest_support import server_for
+
+    yield from server_for(request)
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
