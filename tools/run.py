@@ -1,6 +1,6 @@
-"""Sets up a virtual environment from pinned versions, then runs the demo, tests or checks in it.
+"""Sets up a virtual environment from pinned versions, then runs one job in it.
 
-It needs only Python 3.11 or later. Arguments after the job go to the demo or to pytest.
+It needs only Python 3.11 or later. Arguments after the job go to the demo, pytest or the benchmark.
 """
 
 import hashlib
@@ -12,6 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PINS = ROOT / "tools" / "pins.txt"
+PEERS = ROOT / "tools" / "bench" / "peers.txt"
 JOBS = {
     "demo": (".venv", ".", [["pearl-emu", "demo"]]),
     "test": (".venv-dev", ".[dev]", [["pytest", "-q", "-n", "auto"]]),
@@ -20,21 +21,26 @@ JOBS = {
         ".[dev]",
         [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
     ),
+    "bench": (".venv-bench", ".", [["python", "-m", "tools.bench"]]),
 }
 
 
-def prepare(folder: Path, target: str) -> Path:
+def prepare(folder: Path, target: str, peers: list[str]) -> Path:
     """Installs again only when the pins or the project's metadata have changed."""
     scripts = folder / ("Scripts" if os.name == "nt" else "bin")
     recipe = PINS.read_bytes() + (ROOT / "pyproject.toml").read_bytes()
-    wanted = hashlib.sha256(recipe + f"{ROOT} {sys.version}".encode()).hexdigest()
+    wanted = hashlib.sha256(recipe + f"{ROOT} {sys.version} {peers}".encode()).hexdigest()
     stamp = folder / "installed"
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"setting up {folder.name} ...", file=sys.stderr)
         venv.create(folder, with_pip=True, clear=stamp.exists())
         pip = [str(scripts / "python"), "-m", "pip", "install", "-q", "--disable-pip-version-check"]
         subprocess.run([*pip, "-c", PINS, "-e", target], cwd=ROOT, check=True, stdout=sys.stderr)
-        stamp.write_text(wanted)
+        # One by one, so that a peer with no build for this platform costs only its own rows.
+        # Our pins do not bind what they depend on.
+        failures = [peer for peer in peers if subprocess.call([*pip, peer], stdout=sys.stderr)]
+        if not failures:
+            stamp.write_text(wanted)
     return scripts
 
 
@@ -45,8 +51,10 @@ def main(arguments: list[str]) -> int:
         print(f"usage: python3 tools/run.py {{{','.join(JOBS)}}} [ARGUMENT ...]", file=sys.stderr)
         return 2
     folder, target, commands = JOBS[arguments[0]]
+    lines = PEERS.read_text().splitlines() if arguments[0] == "bench" else []
+    peers = [line for line in lines if line and not line.startswith("#")]
     try:
-        scripts = prepare(ROOT / folder, target)
+        scripts = prepare(ROOT / folder, target, peers)
         for program, *options in commands:
             subprocess.run([scripts / program, *options, *arguments[1:]], cwd=ROOT, check=True)
     except subprocess.CalledProcessError as error:
