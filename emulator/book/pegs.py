@@ -44,6 +44,14 @@ def reach(book: Book, order: Order) -> int | None:
     return min(reference, order.limit)
 
 
+def off_the_scale(book: Book, order: Order, price: int) -> Why | None:
+    most = book.floor.settings.max_price
+    if 0 < price <= most:
+        return None
+    template = "offset {:$} puts the peg at {:$}; a price must be above zero and at most {:$}"
+    return because("invalid_peg_price", "MEO 4.2.4", template, order.terms.peg_offset, price, most)
+
+
 def follows_market(book: Book, order: Order) -> Why:
     template, values = order.wording()
     if offset := order.terms.peg_offset:

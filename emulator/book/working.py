@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from emulator.book.book import Book
 from emulator.book.matching import is_restricted_short, match
 from emulator.book.order import Order
-from emulator.book.pegs import is_idle, reach
+from emulator.book.pegs import is_idle, off_the_scale, reach
 from emulator.book.posting import post
 from emulator.book.routing import divert_pac, route_to_auction, route_wave
 from emulator.core.fields import BUY
@@ -56,9 +56,7 @@ def work(book: Book, order: Order, cause: Why | None = None, *, may_trade: bool 
     if limit is None:
         _idle(book, order)
         return
-    if order.sign * limit <= 0 and not order.is_market:
-        template = "the offset {:$} puts the peg at or below zero"
-        why = because("invalid_peg_price", "MEO 4.2.4", template, order.terms.peg_offset)
+    if order.terms.peg_offset and (why := off_the_scale(book, order, order.sign * limit)):
         book.cancel(order, why)
         return
     if may_trade:

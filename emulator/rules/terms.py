@@ -175,8 +175,9 @@ def _check_collar(terms: NewOrder, settings: Settings) -> Why | None:
     dollars = terms.collar_dollars
     if dollars is None:
         return None
-    if dollars < 0:
-        return because("invalid_collar", "2618(b)(1)(F)", "collar value {:$} is negative", dollars)
+    if not 0 <= dollars <= settings.max_price:
+        template = "collar value {:$} is not from zero to the largest price, {:$}"
+        return because("invalid_collar", "2618(b)(1)(F)", template, dollars, settings.max_price)
     if not (is_market(terms) or may_choose_any_collar(terms, settings)):
         template = "collar value {:$}: only a market order may choose one (see custom_collar)"
         return because("invalid_collar", "2618(b)(1)(F)", template, dollars)

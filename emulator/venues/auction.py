@@ -44,12 +44,11 @@ def find_cross(orders: list[AuctionOrder], reference: int | None) -> Cross:
     limits = {order.price for order in orders if order.price is not None}
     # Nothing changes between two limits, so the ticks beside them stand for all the rest.
     prices = limits | set(map(EQUITY_TICKS.ahead, limits)) | set(map(EQUITY_TICKS.behind, limits))
+    lowest, highest = min(limits, default=0), max(limits, default=0)
+    target = reference or (lowest + highest) // 2
+    prices |= {EQUITY_TICKS.round_back(target), -EQUITY_TICKS.round_back(-target)}
     if reference is None:
-        prices = {price for price in prices if min(limits) <= price <= max(limits)}
-        target = (min(limits) + max(limits)) // 2 if limits else 0
-    else:
-        prices |= {EQUITY_TICKS.round_back(reference), -EQUITY_TICKS.round_back(-reference)}
-        target = reference
+        prices = {price for price in prices if lowest <= price <= highest}
 
     def merit(cross: Cross) -> tuple[int, ...]:
         price = cross.price or 0

@@ -35,13 +35,14 @@ class Matcher(Market):
     def has_no_midpoint(self, order):
         return order.peg == "midpoint" and self.midpoint(self.protected) is None
 
-    def work(self, order, *, may_route, is_new):
+    def work(self, order, *, may_route, is_new, may_trade=True):
         """An order in hand trades here, routes, and then rests or is cancelled."""
         limit = self.limit(order)
         if self.has_no_midpoint(order):
-            order.is_idle, order.time = True, next(self.clock)
+            order.is_idle, order.collar, order.time = True, None, next(self.clock)
             return
-        self.trade_here(order, limit)
+        if may_trade:
+            self.trade_here(order, limit)
         while order.leaves and may_route and self.can_route(order):
             self.settle()
             self.send_wave(order)
@@ -107,6 +108,8 @@ class Matcher(Market):
                 order.cancel("trading_collar")
             elif self.is_self_trade(order, other):
                 self.prevent_self_trade(order, other)
+                if order.self_trade == "decrement":
+                    break  # What is left of it comes in afresh.
             else:
                 size = min(order.leaves, self.part(other, is_shown))
                 other.shown -= size * is_shown
@@ -163,9 +166,10 @@ class Matcher(Market):
         if len(due) > 1:
             raise Undecided("several orders are away at once, and their waves race")
         for order in due:
+            has_slid = beyond(self.away(-side), order.working, side)
             order.lift()
             order.cap = None
-            self.work(order, may_route=True, is_new=True)
+            self.work(order, may_route=True, is_new=True, may_trade=has_slid)
 
     # Resting
 
@@ -260,10 +264,7 @@ class Matcher(Market):
             if not stale:
                 in_hand.sort(key=lambda each: (not each[0].display, each[0].time))
                 order, may_trade = in_hand.pop(0)
-                if may_trade or self.has_no_midpoint(order):
-                    self.work(order, may_route=False, is_new=False)
-                else:
-                    self.post(order, self.limit(order), is_new=False)
+                self.work(order, may_route=False, is_new=False, may_trade=may_trade)
 
     def may_trade_on_the_way(self, order):
         """Not when it is pushed back, nor while a Post Only order crosses it: 2614(c)(2)(i)(A)."""

@@ -1,10 +1,11 @@
 """The primaries' call auctions."""
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from emulator.core.units import CENT
-from emulator.venues.auction import AuctionOrder, allocate, find_cross
+from emulator.venues.auction import AuctionOrder, allocate, find_cross, unfilled_market_side
 from tests.support import STOCK, of_type, play
 
 PRICES = st.integers(990, 1010).map(lambda cents: cents * CENT)
@@ -87,3 +88,32 @@ def test_indications_are_published_and_only_a_cross_prints():
     assert [(each["size"], each["auction"]) for each in of_type(events, "trade")] == [
         (100, "reopen")
     ]
+
+
+def orders_of(*terms):
+    return [AuctionOrder(0, sign, size, price, None) for sign, size, price in terms]
+
+
+@pytest.mark.parametrize(
+    ("terms", "reference", "price"),
+    [
+        ([(1, 100, None), (-1, 100, None)], 10_004_000, 10_000_000),
+        ([(1, 100, None), (-1, 100, None)], 10_005_000, 10_000_000),
+        ([(1, 100, None), (-1, 100, None)], 10_006_000, 10_010_000),
+        ([(1, 100, None), (-1, 100, None)], None, None),
+        ([(1, 100, None), (-1, 100, 1000 * CENT)], None, 1000 * CENT),
+        ([(1, 100, 1000 * CENT), (-1, 100, None)], None, 1000 * CENT),
+        ([(1, 100, 1010 * CENT), (-1, 100, 1000 * CENT)], None, 1005 * CENT),
+        ([(1, 100, 100), (-1, 100, 100), (-1, 100, None)], 100, 100),
+    ],
+)
+def test_the_price_is_on_a_tick_and_without_a_reference_between_the_limits(terms, reference, price):
+    assert find_cross(orders_of(*terms), reference).price == price
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_side_whose_market_orders_go_unfilled(sign):
+    orders = orders_of((sign, 200, None), (-sign, 100, 1000 * CENT))
+    cross = find_cross(orders, 1000 * CENT)
+    assert unfilled_market_side(orders, cross) == sign
+    assert [(order.sign, size) for order, size in allocate(orders, cross)] == [(1, 100), (-1, 100)]

@@ -130,3 +130,13 @@ def test_a_slid_order_is_never_rerouted_past_a_better_price_here(m, slide, fills
         {m.quote(-9, 3)}
         {m.fills("b", *fills)}
     """)
+
+
+@mirrored
+def test_the_largest_quote_is_taken_first(m):
+    m.play(f"""
+        {m.quote(-9, 1, "arca")}
+        {m.quote(-9, 1, "nyse", f"{m.far}_size: 200")}
+        {m.order("b", 1, "route: once", size=250)}
+        expect: {{order: b, routed: {{nyse: 200, arca: 50}}}}
+    """)

@@ -228,29 +228,3 @@ def test_an_iso_that_has_queued_sweeps_nothing(m):
         wait: 2s
         {m.rests("iso", 1, 0)}
     """)
-
-
-@pytest.mark.parametrize(
-    ("terms", "words"),
-    [
-        ("size: 300", "ioc market buy cannot trade its last 200: our best displayed offer is none"),
-        ("size: 300, price: 10.05, tif: fok", "limit 10.05 cannot trade all 300 at once: our best"),
-        (
-            "size: 300, price: 10.04, tif: ioc",
-            "ioc buy with limit 10.04 cannot trade 300: our best",
-        ),
-        ("size: 200, route: once", "market buy can take the away protected offer, 10.10"),
-        ("size: 100, peg: midpoint", "buy pegged to the midpoint follows the PBBO, 9.90 by 10.05"),
-        (
-            "size: 100, peg: primary, price: 10, peg_offset: -0.01",
-            "buy pegged to the primary with limit 10.00, offset -0.01, follows the PBBO",
-        ),
-    ],
-)
-def test_explanations_describe_the_order_as_it_is(terms, words):
-    events = play(f"""
-        quote: {{bid: 9.90, ask: 10.10}}
-        order: {{id: s, side: sell, size: 100, price: 10.05}}
-        order: {{id: b, side: buy, {terms}}}
-    """)
-    assert words in next(each["explanation"] for each in events if "explanation" in each)

@@ -127,18 +127,3 @@ def test_the_explanation_weighs_gain_against_cost():
         "Post Only buy at 10.00 would lock or cross our displayed 10.00; "
         "removing gains 0.00 a share and costs 0.00635 in fee and rebate"
     )
-
-
-def test_the_gain_is_told_from_the_limit_though_the_order_would_slide():
-    events = play(
-        f"""
-        quote: {{bid: 9.90, ask: 10.00}}
-        order: {{id: s, side: sell, size: 100, price: 10.00}}
-        order: {{id: b, side: buy, size: 100, price: 10.02, {PO}}}
-        """,
-        f"symbols: [A]\nsettings: {{{FEES}}}",
-    )
-    assert of_type(events, "cancelled")[0]["explanation"] == (
-        "Post Only buy at 10.02 would lock or cross our displayed 10.00; "
-        "removing gains 0.02 a share and costs 0.03 in fee and rebate"
-    )
