@@ -1,6 +1,7 @@
 """The benchmark's check of fills. Nothing here is timed."""
 
 import json
+import tracemalloc
 from functools import partial
 
 import pytest
@@ -9,6 +10,7 @@ from tests.support import shared
 from tools.bench import __main__ as bench
 from tools.bench import flows, ours, peers
 from tools.bench.client import Client
+from tools.bench.heap import live_bytes
 from tools.bench.measuring import CheckError, Run, checked_seconds, right_fills
 from tools.bench.rows import Row, Target
 from tools.bench.servers import meo_server
@@ -101,3 +103,13 @@ def test_a_missing_peer_or_flow_is_reported(monkeypatch, capsys, tmp_path):
 )
 def test_targets_face_the_right_way(bound, reached):
     assert [Row("", figure, "", Target(bound, 2)).reached for figure in (1, 2, 3)] == reached
+
+
+def test_the_heap_walk_agrees_with_tracemalloc():
+    engine, orders = ours.Market.around(FLOW).engine(), flows.resting(5000)
+    before = live_bytes()
+    tracemalloc.start()
+    ours.run_core(engine, ours.requests(orders, 100))
+    traced = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert live_bytes().since(before).rest == pytest.approx(traced, rel=0.1)

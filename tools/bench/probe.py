@@ -8,13 +8,11 @@ import json
 import sys
 import threading
 import time
-import tracemalloc
 from collections.abc import Callable
-from pathlib import Path
 
 from emulator.cli import main
 
-from .measuring import ROOT
+from .heap import live_bytes
 
 
 class Pauses:
@@ -31,23 +29,10 @@ class Pauses:
             self.seconds.append(time.perf_counter() - self._start)
 
 
-def bytes_by_file() -> dict[str, int]:
-    """Live memory by the file that allocated it. `tracemalloc` must be tracing."""
-    gc.collect()
-    sizes = {}
-    for each in tracemalloc.take_snapshot().statistics("filename"):
-        path = Path(each.traceback[0].filename)
-        sizes[(path.relative_to(ROOT) if path.is_relative_to(ROOT) else path).as_posix()] = (
-            each.size
-        )
-    return sizes
-
-
 def _answer() -> None:
     pauses = Pauses()
     answers: dict[str, Callable[[], object]] = {
-        "trace": tracemalloc.start,
-        "memory": bytes_by_file,
+        "memory": live_bytes,
         "watch": lambda: gc.callbacks.append(pauses),
         "pauses": lambda: pauses.seconds[:],
     }
