@@ -17,6 +17,7 @@ COMMANDS = {
     "serve": "open the ports to real clients",
     "replay": "play recorded LOBSTER order flow through the exchange, and compare with the record",
     "journal": "print, verify or convert a journal",
+    "profile": "measure latency: of the exchange under load, of each stage, and of your client",
     "campaign": "run drills across seeds and settings, with your algo",
     "examples": "list, run or copy the bundled drills",
     "import": "make a drill from a real halt list",

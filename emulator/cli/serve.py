@@ -5,7 +5,7 @@ import gc
 import json
 import os
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 import trio
@@ -17,7 +17,7 @@ from emulator.drill.drill import Drill
 from emulator.drill.loading import load_drills
 from emulator.exchange.exchange import Exchange
 from emulator.exchange.timeline import Event
-from emulator.inputs.values import quoted
+from emulator.inputs.values import parse_count, quoted
 from emulator.output.text import timeline_lines
 from emulator.server.log import Log
 from emulator.server.opening import Options, open_server
@@ -59,12 +59,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--journal", metavar="F", help="record every input here, and resume from it if it exists")
     add("--pcap", metavar="F", help="write the traffic here, for Wireshark")
+    add(
+        "--profile",
+        metavar="F",
+        help="time each stage and each client's reactions; on exit print them, and write JSON here",
+    )
+    add("--trace", metavar="F", help="likewise, and write the last requests here, for Perfetto")
+    add(
+        "--profile-warm-up",
+        type=option(parse_count),
+        default=0,
+        metavar="N",
+        help="leave the first N requests out of the table of stages; default: 0",
+    )
     add("-v", "--verbose", action="store_true", help="log every event, with its rule and numbers")
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_files(args)
-    drill = _load(args.file) if args.file is not None else None
+    outputs = (args.journal, args.pcap, args.ready_file, args.profile, args.trace)
+    check_outputs(outputs, [args.file] if args.file else [])
+    drill = load_served(args.file) if args.file is not None else None
     ports = dict(args.ports)
     with Log() as log:
         options = Options(
@@ -78,8 +92,30 @@ def run(args: argparse.Namespace) -> int:
             pcap=args.pcap,
             log=log,
         )
-        trio.run(_serve, drill, options, args)
+        if args.profile or args.trace:
+            _serve_profiled(drill, options, args)
+        else:
+            trio.run(_serve, drill, options, args)
     return 0
+
+
+def _serve_profiled(drill: Drill | None, options: Options, args: argparse.Namespace) -> None:
+    from emulator.profile.probe import Probe
+    from emulator.profile.results import profile_json
+    from emulator.profile.tables import profile_tables, tables_text
+    from emulator.profile.trace import trace_json
+
+    with Probe(args.profile_warm_up) as probe:
+        options.attach = probe.attach
+        trio.run(_serve, drill, options, args)
+    profile = probe.profile()
+    try:
+        if args.profile:
+            write_output(args.profile, profile_json(profile))
+        if args.trace:
+            write_output(args.trace, trace_json(probe.stamps))
+    finally:
+        print(tables_text(profile_tables(profile)))
 
 
 async def _serve(drill: Drill | None, options: Options, args: argparse.Namespace) -> None:
@@ -114,7 +150,7 @@ def _log_console(options: Options, port: int) -> None:
     options.log(f"console: http://{f'[{host}]' if ':' in host else host}:{port}/")
 
 
-def _load(path: str) -> Drill:
+def load_served(path: str) -> Drill:
     first, *others = load_drills(path, has_clients=True)
     if others:
         cause = f"holds {len(others) + 1} drills, and a server plays one"
@@ -122,14 +158,14 @@ def _load(path: str) -> Drill:
     return first
 
 
-def _check_files(args: argparse.Namespace) -> None:
+def check_outputs(paths: Iterable[str | None], inputs: Sequence[str]) -> None:
     seen: set[str] = set()
-    for path in (args.journal, args.pcap, args.ready_file):
+    for path in paths:
         if path is None:
             continue
         if not path:
             raise InputError("a file's name cannot be empty")
-        check_output(path, [args.file] if args.file else [])
+        check_output(path, inputs)
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError("is not a regular file", path)
         if os.path.realpath(path) in seen:

@@ -24,6 +24,8 @@ class Node(Protocol):
 class Inbox:
     """A task's address. It exists before its node, so that nodes can link to each other."""
 
+    node: Node
+
     def __init__(self, network: "Network", name: str, source: int) -> None:
         self.name = name
         self.source = source
@@ -86,6 +88,8 @@ class Network:
         self.awaited = True
         """Whether what is sent now follows from the caller's step, rather than a later timer."""
         self._nursery = nursery
+        self._started: list[Inbox] = []
+        self._wrap: Callable[[Node], Node] = lambda node: node
         self._mail: list[tuple[int, int, int, Inbox, list[Any], bool]] = []
         self._sequence = count()
         self._sources = count()
@@ -103,7 +107,15 @@ class Network:
         return Link(self, source.source, to, delay)
 
     def start(self, inbox: Inbox, node: Node) -> None:
-        self._nursery.start_soon(self._serve, inbox, node, name=inbox.name)
+        inbox.node = self._wrap(node)
+        self._started.append(inbox)
+        self._nursery.start_soon(self._serve, inbox, name=inbox.name)
+
+    def wrap_nodes(self, wrap: Callable[[Node], Node]) -> None:
+        """From now on, what `wrap` makes of each node, present or future, takes its batches."""
+        self._wrap = wrap
+        for inbox in self._started:
+            inbox.node = wrap(inbox.node)
 
     def post(self, time: int, source: int, to: Inbox, messages: list[Any], awaited: bool) -> None:
         self._in_flight += awaited
@@ -134,11 +146,11 @@ class Network:
             self.now = max(self.now, until)
         return not self._interrupted
 
-    async def _serve(self, inbox: Inbox, node: Node) -> None:
+    async def _serve(self, inbox: Inbox) -> None:
         try:
             while True:
                 batch = await inbox.receiver.receive()
-                node.receive(self.now, batch)
+                inbox.node.receive(self.now, batch)
                 if not self._pass_turn():
                     self._signal_quiet()
         finally:

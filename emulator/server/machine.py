@@ -3,7 +3,7 @@
 Its state is a function of its inputs alone, so recovery and verification feed it the journal.
 """
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from zlib import crc32
 
@@ -61,9 +61,11 @@ class Machine:
         self.day_end = exchange.day.midnight + 24 * HOUR
         self.last_connection = 0
         self.checksums: dict[str, int] = {}
-        self._gateways = [kind.for_setup(drill)(self.context) for kind in kinds]
+        self.gateways = [kind.for_setup(drill)(self.context) for kind in kinds]
+        self.wrap_connection: Callable[[int, Gateway, Connection], Connection] | None = None
+        """For the profiler: makes a stand-in for each new connection, given its number."""
         self._by_port = {
-            port: each for each in self._gateways for port in (*each.ports, *each.feeds)
+            port: each for each in self.gateways for port in (*each.ports, *each.feeds)
         }
         self._clients: dict[int, _Client] = {}
         self._awake: dict[int, None] = {}
@@ -75,7 +77,7 @@ class Machine:
 
     def next_tick(self) -> int:
         """The wall time at which a gateway next has work."""
-        return min((gateway.next_tick() for gateway in self._gateways), default=UNBOUNDED)
+        return min((gateway.next_tick() for gateway in self.gateways), default=UNBOUNDED)
 
     async def apply(self, batch: Batch) -> Output:
         """One caller at a time. It cannot be cancelled midway."""
@@ -99,7 +101,7 @@ class Machine:
             stands, soon = not self.speed or network.now >= self.day_end, network.now + MICROSECOND
             is_busy = (network.next_due() or UNBOUNDED) <= soon
             await network.run(soon if is_busy else 0, settle=stands)
-            for gateway in self._gateways:
+            for gateway in self.gateways:
                 gateway.flush()
             has_news = self._collect()
         if context.datagrams:
@@ -145,14 +147,14 @@ class Machine:
             case records.Disconnected(number) if number in self._clients:
                 self._end(number)
             case records.Tick():
-                for gateway in self._gateways:
+                for gateway in self.gateways:
                     gateway.tick()
                 self._end_closed()
             case records.ClockSet():
                 self.speed = event.speed
             case records.Started() | records.Stopped():
                 if isinstance(event, records.Stopped):
-                    for gateway in self._gateways:
+                    for gateway in self.gateways:
                         gateway.shut_down()
                 for number in list(self._clients):
                     self._end(number)
@@ -162,6 +164,8 @@ class Machine:
             raise InputError(f"this version has no port named {port!r}")
         gateway, self.last_connection = self._by_port[port], number
         connection = gateway.accept(port, lambda: self._awake.setdefault(number))
+        if self.wrap_connection is not None:
+            connection = self.wrap_connection(number, gateway, connection)
         self._clients[number] = _Client(connection, gateway.name)
         if len(self._clients) > MAX_CONNECTIONS:
             self.context.log(f"{port}: over the limit of {MAX_CONNECTIONS} connections")

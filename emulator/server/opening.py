@@ -41,6 +41,8 @@ class Options(Struct, kw_only=True):
     log: Callable[[str], None] = lambda text: None
     gateways: Sequence[type[Gateway]] = GATEWAYS
     services: Sequence[Service] = SERVICES
+    attach: Callable[[Server], object] = lambda server: None
+    """Called after recovery and before the first batch."""
 
 
 @asynccontextmanager
@@ -62,6 +64,7 @@ async def open_server(drill: Drill | None, options: Options) -> AsyncIterator[Se
                 pcap = options.pcap
                 capture = stack.enter_context(Capture(pcap, options.log)) if pcap else None
                 server = Server(machine, ports, journal, capture, options.token)
+                options.attach(server)
                 await server.start(machine.speed if speed is None else speed)
                 async with trio.open_nursery() as nursery:
                     _start_tasks(nursery, server, ports, journal, options)

@@ -2,7 +2,7 @@
 
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import trio
 from msgspec.structs import replace
@@ -48,9 +48,11 @@ class Server:
         self.exchange = machine.exchange
         self.drill = machine.drill
         self.ports = ports.numbers
-        self._machine = machine
-        self._sockets = ports
-        self._journal = journal
+        self.machine = machine
+        self.sockets = ports
+        self.journal = journal
+        self.wrap_socket: Callable[[int, str, socket.socket], socket.socket] | None = None
+        """For the profiler: makes a stand-in for each new socket, given its number and port."""
         self._capture = capture
         self._clock = Clock(self.exchange.now, 0, machine.day_end)
         self._turn = trio.StrictFIFOLock()
@@ -66,7 +68,7 @@ class Server:
 
     @property
     def now(self) -> int:
-        due = self._machine.next_due()
+        due = self.machine.next_due()
         return max(self.exchange.now, min(self._clock.now(), due + _LONGEST_STRIDE))
 
     @property
@@ -75,7 +77,7 @@ class Server:
 
     @property
     def grade(self) -> Grade:
-        return self._machine.script.grade()
+        return self.machine.script.grade()
 
     async def settled(self) -> None:
         async with self._turn:
@@ -89,7 +91,7 @@ class Server:
 
     def check(self, steps: Sequence[Step]) -> list[Step]:
         """With their defaults filled in. Raises InputError."""
-        return ListChecker(self._machine.checker, self.exchange).check_list(steps, self.now)
+        return ListChecker(self.machine.checker, self.exchange).check_list(steps, self.now)
 
     async def set_speed(self, speed: float) -> None:
         await self._set_clock(0, speed_in_millionths(speed))
@@ -124,7 +126,7 @@ class Server:
                 await trio.sleep(_TIMER_GRAIN_SECONDS)
 
     async def accept(self, port: str, nursery: trio.Nursery) -> None:
-        listener = self._sockets.listeners[port]
+        listener = self.sockets.listeners[port]
         while True:
             await trio.lowlevel.wait_readable(listener)
             try:
@@ -132,14 +134,14 @@ class Server:
             except (BlockingIOError, ConnectionError):
                 continue
             except OSError as error:  # Out of file descriptors, most likely.
-                self._machine.context.log(f"{port}: cannot accept a client: {error.strerror}")
+                self.machine.context.log(f"{port}: cannot accept a client: {error.strerror}")
                 await trio.sleep(_LONGEST_NAP_SECONDS)
                 continue
             nursery.start_soon(self._serve, port, client, address[:2])
 
     async def keep_time(self) -> None:
         """Runs the machine when timers or heartbeats fall due, and notes the time each second."""
-        machine, clock = self._machine, self._clock
+        machine, clock = self.machine, self._clock
         # The system wakes a sleeper up to a millisecond late, which would swamp a set latency.
         early = _TIMER_GRAIN_SECONDS if self.drill.settings.latency != Latencies() else 0
         while True:
@@ -166,6 +168,8 @@ class Server:
             client.close()
             return
         number = self._last_connection = self._last_connection + 1
+        if self.wrap_socket is not None:
+            client = self.wrap_socket(number, port, client)
         peer = self._peers[number] = Peer(number, client, address, self._submit, self._capture)
         try:
             await peer.run(records.Connected(number, port, "{}:{}".format(*address)))
@@ -187,23 +191,23 @@ class Server:
 
     async def _run(self, *events: Input) -> Output:
         """The caller holds the turn."""
-        machine = self._machine
+        machine = self.machine
         inputs, self._waiting = [*self._waiting, *events], []
         if self._is_stopped:
             return _STOPPED
         self._last_wall = time.time_ns()
         batch = Batch(self.now, self._last_wall, inputs, machine.checksums)
-        if self._journal is not None:
-            self._journal.append(batch)
+        if self.journal is not None:
+            self.journal.append(batch)
         output = await machine.apply(batch)
         for write in output.writes:
             if peer := self._peers.get(write.connection):
                 peer.write(write)
         for feed, payload in output.datagrams:
-            self._sockets.send(feed, payload)
+            self.sockets.send(feed, payload)
             if self._capture is not None:
-                source = self._sockets.sender.getsockname()[:2]
-                self._capture.datagram(source, self._sockets.destinations[feed], payload)
+                source = self.sockets.sender.getsockname()[:2]
+                self._capture.datagram(source, self.sockets.destinations[feed], payload)
         self._clock.catch_up(self.exchange.now)
         if machine.next_due() < self._nap_due:
             self._nap.cancel()
