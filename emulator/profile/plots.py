@@ -2,6 +2,7 @@
 
 import html
 import math
+from itertools import groupby, pairwise
 
 from emulator.core.text import printable
 from emulator.core.units import format_duration
@@ -14,7 +15,8 @@ _COLOURS = 6
 _STEPS_A_NINE = 20
 _FLOOR_NS = 1000
 _BAR_HEIGHT, _BAR_LEFT = 20, 150
-_Points = list[tuple[float, int]]
+_Points = list[tuple[float, int, bool]]
+"""Each has an x from 0 to 1, its nanoseconds, and whether enough samples support it."""
 
 
 def escaped(text: str) -> str:
@@ -22,7 +24,7 @@ def escaped(text: str) -> str:
 
 
 def percentile_plot(curves: dict[str, Distribution]) -> str:
-    """Each further nine takes the same width. A line is faint where too few samples support it."""
+    """Each further nine takes the same width. Too few samples make a line dashed."""
     curves = {name: each for name, each in curves.items() if each.count}
     if not curves:
         return ""
@@ -32,8 +34,10 @@ def percentile_plot(curves: dict[str, Distribution]) -> str:
         steps = max(math.ceil(math.log10(each.count) * _STEPS_A_NINE), 1)
         places = [step / _STEPS_A_NINE for step in range(steps + 1)]
         values = each.values_at([100 - 100 / 10**x for x in places[:-1]] + [100])
-        points = [(x / nines, value) for x, value in zip(places, values, strict=True)]
-        lines[name] = points, sum(each.count / 10**x >= SAMPLES_BEYOND for x in places)
+        lines[name] = [
+            (x / nines, value, each.count / 10**x >= SAMPLES_BEYOND)
+            for x, value in zip(places, values, strict=True)
+        ]
     ticks = {x / nines: f"p{100 - 100 / 10**x:.10g}" for x in range(nines + 1)}
     return _plot(lines, ticks | {math.log10(2) / nines: "p50"})
 
@@ -45,7 +49,9 @@ def sweep_plot(sweeps: dict[str, list[Run]]) -> str:
     span = math.log(rates[-1] / rates[0]) or 1
     place = {rate: math.log(rate / rates[0]) / span for rate in rates}
     lines = {
-        f"{name}p{x}": ([(place[run.rate], run.latency.at(x)) for run in runs], len(runs))
+        f"{name}p{x}": [
+            (place[run.rate], run.latency.at(x), x not in run.latency.unsupported) for run in runs
+        ]
         for name, runs in sweeps.items()
         for x in ("50", "99", "99.9")
     }
@@ -69,9 +75,8 @@ def bar_plot(shares: dict[str, int]) -> str:
     return _svg(parts, len(shares) * _BAR_HEIGHT + 8, "Time for each request, by stage")
 
 
-def _plot(lines: dict[str, tuple[_Points, int]], ticks: dict[float, str]) -> str:
-    """Each line has its points, with x from 0 to 1, and how many of them are firm."""
-    logs = [_log(value) for points, _ in lines.values() for _, value in points] or [0]
+def _plot(lines: dict[str, _Points], ticks: dict[float, str]) -> str:
+    logs = [_log(value) for points in lines.values() for _, value, _ in points] or [0]
     low, high = math.floor(min(logs)), math.floor(max(logs)) + 1
     right, bottom = _WIDTH - _RIGHT, _HEIGHT - _BOTTOM
 
@@ -90,12 +95,13 @@ def _plot(lines: dict[str, tuple[_Points, int]], ticks: dict[float, str]) -> str
         x = x_of(share)
         parts.append(f'<line class="grid" x1="{x}" x2="{x}" y1="{_TOP}" y2="{bottom}"/>')
         parts.append(_label(x, bottom + 17, name, "middle"))
-    for number, (name, (points, firm)) in enumerate(lines.items()):
+    for number, (name, points) in enumerate(lines.items()):
         colour = f"c{number % _COLOURS}"
-        drawn = [f"{x_of(x)},{y_of(_log(value))}" for x, value in points]
-        for style, part in (("", drawn[:firm]), (" thin", drawn[max(firm - 1, 0) :])):
-            if len(part) > 1:
-                parts.append(f'<path class="{colour}{style}" d="M{" ".join(part)}"/>')
+        for is_firm, group in groupby(pairwise(points), lambda ends: ends[0][2] and ends[1][2]):
+            segments = list(group)
+            stretch = [segments[0][0], *(end for _, end in segments)]
+            path = " ".join(f"{x_of(x)},{y_of(_log(value))}" for x, value, _ in stretch)
+            parts.append(f'<path class="{colour}{"" if is_firm else " thin"}" d="M{path}"/>')
         keys.append(f'<span class="key {colour}">{escaped(name)}</span>')
     return f'<p class="keys">{"".join(keys)}</p>{_svg(parts, _HEIGHT, ", ".join(lines))}'
 

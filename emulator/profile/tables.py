@@ -177,7 +177,11 @@ def _sweep(runs: list[Run], knee: Knee) -> Table:
         + [*_figures(run.latency)[1:], microseconds(run.generator_lag.at("99"))]
         for run in runs
     ]
-    return Table("Sweep", headings, rows, [_knee_text(knee)], sweeps={"": runs})
+    notes = [_knee_text(knee)]
+    if lagging := [f"{run.rate:,}" for run in runs if run.lags_at("99")]:
+        notes.append(f"The generator's own lag may explain p99 at {'; '.join(lagging)} a second.")
+    notes += [f"At {run.rate:,}: {problem}" for run in runs for problem in run.problems]
+    return Table("Sweep", headings, rows, notes, sweeps={"": runs})
 
 
 def _knee_text(knee: Knee) -> str:

@@ -34,10 +34,13 @@ def test_it_starts_its_own_server_and_leaves_warm_up_out(saved):
 def test_it_sweeps_a_running_server_that_is_itself_profiled(tmp_path, capsys):
     with process(tmp_path, "--profile", tmp_path / "server.json") as server:
         target = ["--ready-file", str(tmp_path / "ready.json"), "--protocol", "fix"]
-        assert main(["profile", *target, *BRIEF, "--rate", "1000", "2,000"]) == 0
+        rates = ["--rate", "1000", "2,000", "--html", str(tmp_path / "sweep.html")]
+        assert main(["profile", *target, *BRIEF, *rates]) == 0
         server.terminate()
         assert server.wait(30) == 0
     assert "knee" in capsys.readouterr().out
+    sweep = (tmp_path / "sweep.html").read_text().partition("</svg>")[0]
+    assert re.findall('<path class="(.*?)"', sweep) == ["c0", "c1 thin", "c2 thin"]
     assert main(["profile", "--show", str(tmp_path / "server.json")]) == 0
     shown = capsys.readouterr().out
     assert "90 requests in" in shown and "Reactions of session PROF" in shown
