@@ -100,10 +100,10 @@ class _Versioned(Struct):
 def read_profile(path: str) -> Profile:
     text = read_text(path)
     try:
-        version = msgspec.json.decode(text, type=_Versioned).version
+        version = msgspec.json.decode(text, type=_Versioned, strict=False).version
         if version != VERSION:
             raise InputError(f"is of version {version}, and this emulator reads {VERSION}", path)
-        profile = msgspec.json.decode(text, type=Profile)
+        profile = msgspec.json.decode(text, type=Profile, strict=False)
         for distribution in _distributions(profile):
             distribution.values_at([])
     except (msgspec.DecodeError, ValueError, RecursionError) as error:

@@ -35,7 +35,7 @@ def describe_host() -> str:
 
 def port_in(ready_file: str, name: str) -> int:
     try:
-        ports = msgspec.json.decode(read_text(ready_file), type=dict[str, int])
+        ports = msgspec.json.decode(read_text(ready_file), type=dict[str, int], strict=False)
     except msgspec.DecodeError as error:
         raise InputError(f"is not a server's ready file: {error}", ready_file) from None
     if not 0 < ports.get(name, 0) < 2**16:
