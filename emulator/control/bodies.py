@@ -4,9 +4,10 @@ import json
 
 from emulator.core.errors import InputError
 from emulator.core.steps import Step, Together
+from emulator.drill.limits import MAX_DEPTH
 from emulator.drill.loading import errors_in
 from emulator.drill.reading import read_step
-from emulator.drill.tree import MAX_DEPTH, from_python
+from emulator.drill.tree import from_python
 from emulator.inputs.values import quoted
 
 MAX_STEPS = 10_000

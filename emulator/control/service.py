@@ -1,5 +1,6 @@
 """Accepts the control port's clients, and keeps each one's troubles to itself."""
 
+import errno
 from http import HTTPStatus
 
 import trio
@@ -13,6 +14,8 @@ from emulator.core.errors import InputError
 from emulator.gateways.interface import Controls, Service
 
 MAX_CONNECTIONS = 128
+_OUT_OF_ROOM = (errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ENOBUFS)
+_RETRY_SECONDS = 0.1
 
 
 class _Clients:
@@ -27,7 +30,7 @@ class _Clients:
         connection = HttpConnection(stream)
         self._count += 1
         try:
-            if self._count > MAX_CONNECTIONS and not self._make_room():
+            if self._count > MAX_CONNECTIONS and not self.make_room():
                 cause = f"all {MAX_CONNECTIONS} connections are busy"
                 refusal = RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, cause)
                 await connection.respond(refusal.response)
@@ -42,8 +45,9 @@ class _Clients:
             self._controls.log_fault(error)
         finally:
             self._count -= 1
+            await trio.aclose_forcefully(stream)
 
-    def _make_room(self) -> bool:
+    def make_room(self) -> bool:
         oldest = next(iter(self._waiting), None)
         if oldest is not None:
             del self._waiting[oldest]
@@ -80,7 +84,18 @@ async def _serve(listener: trio.SocketListener, controls: Controls) -> None:
     assert isinstance(history, History)
     guard = Guard(listener.socket.getsockname()[0], controls.token)
     clients = _Clients(Routes(controls, history, guard), controls)
-    await trio.serve_listeners(clients.serve, [listener])
+    async with listener, trio.open_nursery() as nursery:
+        while True:
+            # With no descriptor free, accept fails even if nobody is there to make room for.
+            await trio.lowlevel.wait_readable(listener.socket)
+            try:
+                nursery.start_soon(clients.serve, await listener.accept())
+            except OSError as error:
+                # trio.serve_listeners would print a traceback each time, on a pipe that may block.
+                if error.errno not in _OUT_OF_ROOM:
+                    raise
+                clients.make_room()
+                await trio.sleep(_RETRY_SECONDS)
 
 
 CONTROL = Service("control", 9100, _serve, watch=History)

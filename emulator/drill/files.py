@@ -1,5 +1,6 @@
 """Brings in the files that a drill names, so that the drill then stands alone."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +12,9 @@ from emulator.core.errors import InputError
 from emulator.core.instruments import Stock
 from emulator.core.market import PEARL, Print, Quote
 from emulator.core.settings import Latencies, Latency
+from emulator.core.units import HOUR, format_price
 from emulator.drill.drill import Drill, MarketFiles
+from emulator.drill.limits import MAX_NUMBER, MAX_RECORDED_ROWS, MAX_SHARES, MAX_VENUES
 from emulator.inputs import taq
 from emulator.inputs.symbols import read_symbols
 from emulator.inputs.text import read_text
@@ -37,7 +40,19 @@ def add_listed_symbols(drill: Drill, folder: Path, stated: dict[str, set[str]]) 
 
 
 def add_recorded_market(drill: Drill, folder: Path, files: MarketFiles) -> None:
-    midnight, events = drill.day.midnight, list[Quote | Print]()
+    midnight, events, venues = drill.day.midnight, list[Quote | Print](), set[str]()
+
+    def add(event: Quote | Print, file: str, line: int) -> None:
+        if event.venue not in venues and len(venues) == MAX_VENUES:
+            raise InputError(f"names more than {MAX_VENUES} venues", str(folder / file))
+        venues.add(event.venue)
+        if cause := recorded_problem(drill, event):
+            raise InputError(cause, str(folder / file), line)
+        if len(events) == MAX_RECORDED_ROWS:
+            cause = f"more than {MAX_RECORDED_ROWS:,} rows are for the drill's date and symbols"
+            raise InputError(cause, str(folder / file))
+        events.append(event)
+
     for file in files.quotes:
         for symbol, row in _rows_for(drill, files, folder / file, taq.read_quotes(folder / file)):
             lot = drill.symbols[symbol].round_lot_on(drill.date)
@@ -45,17 +60,35 @@ def add_recorded_market(drill: Drill, folder: Path, files: MarketFiles) -> None:
                 (side.price, side.round_lots * lot) if side else (None, 0)
                 for side in (row.bid, row.ask)
             )
-            events.append(Quote(midnight + row.time_of_day, symbol, row.venue, *bid, *ask))
+            add(Quote(midnight + row.time_of_day, symbol, row.venue, *bid, *ask), file, row.line)
     for file in files.trades:
         for symbol, sale in _rows_for(drill, files, folder / file, taq.read_trades(folder / file)):
             if not sale.is_official_report:
                 details = (sale.venue, sale.price, sale.size, None, sale.sets_last_sale)
-                events.append(Print(midnight + sale.time_of_day, symbol, *details))
+                add(Print(midnight + sale.time_of_day, symbol, *details), file, sale.line)
     events.sort(key=lambda event: event.time)
     drill.recorded, drill.market_data = _from_start(drill, events), None
     # Rows that share a time stamp go through different venues, yet must keep the file's order.
     for earlier, later in pairwise(drill.recorded):
         later.time = max(later.time, earlier.time + 1)
+
+
+def recorded_problem(drill: Drill, event: Quote | Print) -> str | None:
+    """Holds a row to what a `quote` or a `trade` step could say."""
+    if event.symbol not in drill.symbols or event.venue == PEARL:
+        return "a row must be of a declared stock, and from an away market"
+    if not 0 <= event.time - drill.day.midnight <= 25 * HOUR:  # Ties are moved on a little.
+        return "a row must be of the drill's date"
+    amounts: tuple[tuple[int | None, int], ...] = (
+        ((event.bid, event.bid_size), (event.ask, event.ask_size))
+        if isinstance(event, Quote)
+        else ((event.price, event.size),)
+    )
+    for price, size in amounts:
+        if price is not None and not (0 < price <= MAX_NUMBER and 0 < size <= MAX_SHARES):
+            most = format_price(MAX_NUMBER)
+            return f"a price must be above 0 and up to {most}, for 1 to {MAX_SHARES:,} shares"
+    return None
 
 
 def _from_start(drill: Drill, events: list[Quote | Print]) -> list[Quote | Print]:
@@ -116,7 +149,7 @@ def _read_samples(path: Path) -> tuple[int, ...]:
     for number, line in enumerate(read_text(path).split("\n"), 1):
         text = line.partition("#")[0].strip().strip('",;')
         if text and not samples and not unit and not text[0].isdigit():
-            unit = text.replace("_", " ").strip("()").replace("(", " ").split()[-1]
+            unit = re.split(r"[\s_(]", text.rstrip(" )"))[-1]
         elif text:
             try:
                 samples.append(parse_duration(text + unit if text[-1].isdigit() else text))

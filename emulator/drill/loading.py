@@ -9,6 +9,7 @@ from emulator.core.errors import InputError
 from emulator.drill import setup_checks
 from emulator.drill.drill import Drill
 from emulator.drill.files import add_listed_symbols, add_recorded_market, with_samples
+from emulator.drill.limits import MAX_DRILLS
 from emulator.drill.reading import line_of, read_struct, word
 from emulator.drill.step_checks import StepChecker
 from emulator.drill.tree import Node, from_python, parse_documents
@@ -50,6 +51,8 @@ def parse_drills(text: str, file: str = "<drill>", *, has_clients: bool = False)
         ]
         if not nodes:
             raise InputError("holds no drill", line=1)
+        if len(nodes) > MAX_DRILLS:
+            raise InputError(f"holds more than {MAX_DRILLS:,} drills", line=nodes[MAX_DRILLS].line)
         drills = [build_drill(node, file, has_clients) for node in nodes]
     for number, drill in enumerate(drills, 1):
         drill.name = drill.name or Path(file).stem + (f" {number}" if len(drills) > 1 else "")
@@ -79,6 +82,7 @@ def build_drill(node: Node, file: str, has_clients: bool) -> Drill:
     drill = read_struct(node, Drill, "the drill")
     drill.file, drill.line, folder = file, node.line, Path(file).parent
     _raise_first(node, setup_checks.date_problems(drill))
+    _raise_first(node, setup_checks.size_problems(drill))
     add_listed_symbols(drill, folder, _stated_keys(node))
     drill.settings.latency = with_samples(drill.settings.latency, folder)
     _raise_first(node, setup_checks.problems(drill))

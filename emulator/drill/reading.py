@@ -12,14 +12,13 @@ from emulator.core.errors import InputError
 from emulator.core.fields import Kind
 from emulator.core.steps import ACTIONS, Step
 from emulator.core.ticks import OPTION_TICKS, Ticks
+from emulator.drill.limits import MAX_NUMBER, MAX_TEXT
 from emulator.drill.shapes import Shape, fields_of, is_struct, shape_of
 from emulator.drill.tree import Node
 from emulator.inputs import values
 from emulator.inputs.values import quoted
 
 S = TypeVar("S", bound=Struct)
-MAX_NUMBER = 10**18
-MAX_TEXT = 1000
 _SYNONYMS = {
     "canceled": "cancelled",
     "short": "sell_short",

@@ -10,12 +10,16 @@ from emulator.core.market import PEARL
 from emulator.core.markets import TAPE_CODES_AND_MICS
 from emulator.core.settings import Latency, MpidSettings, SessionSettings, Settings
 from emulator.core.setup import Setup
+from emulator.core.steps import Together
+from emulator.core.units import format_decimal, format_duration
+from emulator.drill import limits
+from emulator.drill.drill import Drill, MarketFiles
+from emulator.drill.limits import MAX_BACKGROUND_RATE, MAX_ENGINES, MAX_TOTAL_BACKGROUND_RATE
+from emulator.drill.logins import login_problems
 from emulator.drill.names import Instruments
 from emulator.drill.reading import suggest
 from emulator.inputs.values import quoted, symbol_key
 
-MAX_ENGINES = 24
-MAX_BACKGROUND_RATE = 1000
 Problem = tuple[tuple[str, ...], str]
 """The path of keys to the fault, and its cause."""
 
@@ -27,13 +31,32 @@ def date_problems(setup: Setup) -> Iterator[Problem]:
         yield ("date",), str(error)
 
 
-def problems(setup: Setup) -> Iterator[Problem]:
+def size_problems(drill: Drill) -> Iterator[Problem]:
+    files, actions = drill.market_data or MarketFiles(), (step.action for step in drill.steps)
+    steps = sum(len(each.steps) if isinstance(each, Together) else 1 for each in actions)
+    instruments, venues = len(drill.symbols) + len(drill.options), drill.settings.latency.venues
+    section = "options" if len(drill.options) > len(drill.symbols) else "symbols"
+    for path, what, count, most in (
+        ((section,), "stocks and series", instruments, limits.MAX_INSTRUMENTS),
+        (("sessions",), "sessions", len(drill.sessions), limits.MAX_SESSIONS),
+        (("steps",), "steps", steps, limits.MAX_STEPS),
+        (("settings", "latency", "venues"), "venues", len(venues), limits.MAX_VENUES),
+        (("symbol_files",), "files", len(drill.symbol_files), limits.MAX_FILES),
+        (("market_data",), "files", len(files.quotes + files.trades), limits.MAX_FILES),
+    ):
+        if count > most:
+            yield path, f"{count:,} {what} are too many; the limit is {most:,}"
+
+
+def problems(setup: Drill) -> Iterator[Problem]:
     """Stop at the first: later checks rely on earlier ones."""
+    yield from size_problems(setup)  # Symbol files may have added to it.
     yield from _settings(setup)
     yield from _names(setup)
     yield from _stocks(setup)
     yield from _options(setup)
     yield from _sessions(setup)
+    yield from login_problems(setup)
     yield from _background(setup)
 
 
@@ -51,11 +74,14 @@ def _settings(setup: Setup) -> Iterator[Problem]:
         for key, value in asdict(struct).items():
             if isinstance(value, int) and value < 0:
                 yield (*path, key), f"{key} cannot be negative"
+    if settings.max_size > limits.MAX_SHARES:
+        yield ("settings", "max_size"), f"max_size can be {limits.MAX_SHARES:,} at most"
     if not settings.route_timeout:
         yield ("settings", "route_timeout"), "route_timeout must be above zero"
-    for name, model in (asdict(settings.latency) | settings.latency.venues).items():
+    for name, model in (*asdict(settings.latency).items(), *settings.latency.venues.items()):
         if isinstance(model, Latency) and (cause := _latency_problem(model)):
-            yield ("settings", "latency", name), f"latency of {name}: {cause}"
+            place = ("venues",) if settings.latency.venues.get(name) is model else ()
+            yield ("settings", "latency", *place, name), f"latency of {name}: {cause}"
 
 
 def _latency_problem(model: Latency) -> str | None:
@@ -64,6 +90,10 @@ def _latency_problem(model: Latency) -> str | None:
         return "give one of fixed, median with p99, samples or file"
     if is_lognormal and not 0 < (model.median or 0) <= (model.p99 or 0):
         return "give both median and p99, with 0 < median <= p99"
+    if max(model.fixed or 0, model.p99 or 0, *model.samples) > limits.MAX_LATENCY:
+        return f"it can be {format_duration(limits.MAX_LATENCY)} at most"
+    if (model.p99 or 0) > (model.median or 0) * limits.MAX_LATENCY_TAIL:
+        return f"p99 can be {limits.MAX_LATENCY_TAIL:,} times the median at most"
     return None
 
 
@@ -142,7 +172,13 @@ def _background(setup: Setup) -> Iterator[Problem]:
         yield ("background", "rate"), f"rate must be from 0 to {MAX_BACKGROUND_RATE}"
     if not 0 <= background.spread <= 10_000_000:
         yield ("background", "spread"), "spread must be from 0 to 10 percent"
-    found = [Instruments(setup).find(name) or "" for name in background.symbols]
+    stocks = len(set(background.symbols) or setup.symbols)
+    if background.enabled and background.rate * stocks > MAX_TOTAL_BACKGROUND_RATE * 1_000_000:
+        asked = f"rate {format_decimal(background.rate)} for each of {stocks:,} stocks"
+        most = f"{MAX_TOTAL_BACKGROUND_RATE:,} events a second"
+        yield ("background", "rate"), f"{asked} is more than {most}; lower it, or name symbols"
+    instruments = Instruments(setup)
+    found = [instruments.find(name) or "" for name in background.symbols]
     for name, symbol in zip(background.symbols, found, strict=True):
         if symbol not in setup.symbols:
             yield ("background", "symbols"), f"{quoted(name)} is not a declared stock"

@@ -14,14 +14,13 @@ from emulator.core.settings import DEFAULT_SESSION
 from emulator.core.setup import Setup
 from emulator.core.steps import ORDER_CHECKS, SYMBOL_CHECKS, Action, Step
 from emulator.core.units import HOUR, WHOLE, format_price, format_time_of_day
+from emulator.drill.limits import MAX_SHARES, MAX_VENUES
 from emulator.drill.names import Instruments
 from emulator.drill.reading import suggest
 from emulator.drill.shapes import fields_of
 from emulator.inputs.values import quoted
 
 MAX_REMEMBERED_ORDERS = 20_000
-MAX_VENUES = 100
-MAX_MARKET_SIZE = 2**32 - 1
 OPTIONS_VENUE = "cboe"
 _STRIKE = ("skip", "count", "percent", "duration")
 _ON_REQUEST = ("session", "order", "request", *_STRIKE)
@@ -49,7 +48,7 @@ class StepChecker:
         self._instruments = Instruments(setup)
         self._orders: OrderedDict[str, tuple[NewOrder, int]] = OrderedDict()
         self._venues: set[str] = set()
-        self._clock = setup.start
+        self._clock = self._clock_with_gaps = setup.start
 
     def check(self, step: Step) -> Step:
         """Raises InputError with the step's line."""
@@ -96,6 +95,7 @@ class StepChecker:
             case steps.Together():
                 if any(isinstance(each.action, _NOT_TOGETHER) for each in action.steps):
                     raise ValueError("together cannot hold at, wait or together; use its gap")
+                self._pass_time(action.gap * len(action.steps), "the gaps of this together run")
                 return replace(action, steps=[self.check(each) for each in action.steps])
             case steps.SetQuote():
                 return self._quote(action)
@@ -111,9 +111,16 @@ class StepChecker:
         if time < self._clock:
             wanted = format_time_of_day(time, trim=True)
             raise ValueError(f"at {wanted} is in the past: the clock is at {before} by this step")
-        if time > 24 * HOUR:
-            raise ValueError(f"this wait from {before} runs past midnight; a drill is one day")
+        # An `at` that gaps have overtaken is harmless, so only midnight is checked against those.
+        left = max(time - self._clock_with_gaps, 0)
+        self._pass_time(left if isinstance(action, steps.At) else action.duration, "this wait runs")
         self._clock = time
+
+    def _pass_time(self, duration: int, subject: str) -> None:
+        if self._clock_with_gaps + duration > 24 * HOUR:
+            before = format_time_of_day(self._clock_with_gaps, trim=True)
+            raise ValueError(f"from {before} {subject} past midnight; a drill is one day")
+        self._clock_with_gaps += duration
 
     def _new_order(self, order: NewOrder, line: int) -> NewOrder:
         if not order.id:
@@ -289,5 +296,5 @@ _NOT_TOGETHER = (steps.At, steps.Wait, steps.Together)
 def _check_amounts(name: str, price: int | None, size: int) -> None:
     if price is not None and price <= 0:
         raise ValueError(f"{name} {format_price(price)} must be above zero")
-    if not 0 < size <= MAX_MARKET_SIZE:
-        raise ValueError(f"size must be from 1 to {MAX_MARKET_SIZE}")
+    if not 0 < size <= MAX_SHARES:
+        raise ValueError(f"size must be from 1 to {MAX_SHARES}")

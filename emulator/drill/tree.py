@@ -9,10 +9,8 @@ import yaml
 from msgspec import Struct
 
 from emulator.core.errors import InputError
+from emulator.drill.limits import MAX_ALIASED_VALUES, MAX_DEPTH, MAX_TEXT, MAX_VALUES
 
-MAX_DEPTH = 32
-MAX_ALIASED_NODES = 1_000_000
-"""What aliases may add to one file, so that a small file cannot unfold into a huge one."""
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _AFTER_COMMA = re.compile(r"\d+(\.\d+)?")
 _ESCAPE = re.compile(r"(\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2})|\\.")
@@ -27,6 +25,8 @@ class Node(Struct, gc=False):
     is_mapping: bool = False
     is_null: bool = False
     size: int = 1
+    """With its aliases unfolded. A text too long to be a value counts as many."""
+    height: int = 0
 
     @property
     def text(self) -> str | None:
@@ -85,7 +85,7 @@ class _Builder:
     def __init__(self, text: str) -> None:
         self._events: Iterator[yaml.Event] = iter(yaml.parse(text, _LOADER))
         self._anchors: dict[str, Node] = {}
-        self._aliased = 0
+        self._aliased = self._values = 0
 
     def documents(self) -> Iterator[Node]:
         for event in self._events:
@@ -95,11 +95,20 @@ class _Builder:
     def _node(self, event: yaml.Event, depth: int) -> Node:
         assert isinstance(event, yaml.NodeEvent) and event.start_mark is not None
         line = event.start_mark.line + 1
+        self._values += 1
+        if self._values > MAX_VALUES:
+            raise InputError(f"the file holds more than {MAX_VALUES:,} values", line=line)
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor or "", line)
+            return self._alias(event.anchor or "", line, depth)
         if isinstance(event, yaml.ScalarEvent):
             is_null = not event.style and event.value in ("", "~", "null")
-            node = Node(_unquoted(event.value), line, False, is_null)
+            node = Node(
+                _unquoted(event.value),
+                line,
+                False,
+                is_null,
+                1 + len(event.value) // MAX_TEXT * MAX_TEXT,
+            )
         elif depth >= MAX_DEPTH:
             raise InputError(f"nested more than {MAX_DEPTH} deep", line=line)
         else:
@@ -111,16 +120,21 @@ class _Builder:
                 node = Node(_pair_up(children), line, True, size=size)
             else:
                 node = Node(children, line, size=size)
+            node.height = 1 + max((each.height for each in children), default=0)
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
 
-    def _alias(self, name: str, line: int) -> Node:
+    def _alias(self, name: str, line: int, depth: int) -> Node:
         if name not in self._anchors:
             raise InputError(f"the alias *{name} names no finished anchor above it", line=line)
+        if depth + self._anchors[name].height > MAX_DEPTH:
+            raise InputError(f"the alias *{name} nests more than {MAX_DEPTH} deep", line=line)
         self._aliased += self._anchors[name].size
-        if self._aliased > MAX_ALIASED_NODES:
-            raise InputError(f"aliases unfold to more than {MAX_ALIASED_NODES:,} values", line=line)
+        if self._aliased > MAX_ALIASED_VALUES:
+            raise InputError(
+                f"aliases unfold to more than {MAX_ALIASED_VALUES:,} values", line=line
+            )
         return self._anchors[name]
 
 
@@ -141,6 +155,8 @@ def _pair_up(children: list[Node]) -> list[tuple[Node, Node]]:
             merged += [pair for source in value.items or [value] for pair in source.pairs]
         elif before and before[-1].isdigit() and value.is_null and _AFTER_COMMA.fullmatch(key.text):
             # Inside braces YAML splits $1,000.10 at its comma.
+            if len(before) > MAX_TEXT:
+                raise InputError(f"a number is longer than {MAX_TEXT} characters", line=key.line)
             pairs[-1] = (pairs[-1][0], Node(f"{before},{key.text}", key.line))
         else:
             pairs.append((key, value))

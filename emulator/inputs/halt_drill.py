@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Final, NamedTuple
 
+from emulator.core.calendar import trading_day
 from emulator.core.errors import InputError
 from emulator.core.units import MINUTE, SECOND, format_time_of_day
 from emulator.inputs.halts import Halt, Moment, read_halts
@@ -38,6 +39,11 @@ def halt_drill(path: str | os.PathLike[str], date: datetime.date | None, symbol:
     of_symbol = "" if symbol is None else f" of {halts[0].symbol}"
     if not chosen:
         raise InputError(f"no halt{of_symbol} began on {day}; there are: {_days(halts)}", file)
+
+    try:
+        trading_day(day)
+    except ValueError as error:
+        raise InputError(f"{error}; choose a date among: {_days(halts)}", file) from None
 
     by_symbol: dict[str, list[Halt]] = defaultdict(list)
     for halt in chosen:

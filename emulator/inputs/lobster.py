@@ -287,5 +287,7 @@ def _levels(prices: Sequence[int], sizes: Sequence[int], file: str, line: int) -
             continue
         if price <= 0 or size < 0:
             raise InputError("a level's price and size must be above zero", file, line)
+        if size >= UNBOUNDED or price >= UNBOUNDED // _PRICE_UNIT:
+            raise InputError("a level's price or size is out of range", file, line)
         levels.append(Level(price * _PRICE_UNIT, size))
     return tuple(levels)

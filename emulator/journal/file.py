@@ -26,7 +26,10 @@ _decode = msgspec.msgpack.Decoder(Record).decode
 
 
 def frame(record: Record) -> bytes:
-    body = _encode(record)
+    return frame_body(_encode(record))
+
+
+def frame_body(body: bytes) -> bytes:
     return _FRAME.pack(len(body), _length_checksum(len(body)), crc32(body)) + body
 
 
@@ -60,7 +63,7 @@ class JournalReader:
             while self.offset and (body := self._read_body(file, size)) is not None:
                 try:
                     record = _decode(body)
-                except msgspec.DecodeError as error:
+                except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
                     raise self.error(f"this version cannot read the record ({error})") from None
                 yield record
                 self.offset += _FRAME.size + len(body)

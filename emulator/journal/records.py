@@ -1,10 +1,16 @@
 """What a journal holds. These are stored: keep every tag, and only ever append fields."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from emulator.core.market import Print, Quote
+from emulator.core.units import SECOND
+
+LAST_TIME = 2**32 * SECOND - 1
+"""The feeds count seconds in 32 bits."""
+_Time = Annotated[int, Meta(ge=0, le=LAST_TIME)]
+_Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 
 
 class _Stored(Struct, array_like=True):
@@ -52,8 +58,8 @@ class Played(_Stored, tag="played"):
 class ClockSet(_Stored, tag="clock"):
     """The clock was sent to `time`, to run at `speed` millionths of real time."""
 
-    time: int
-    speed: int
+    time: _Time
+    speed: _Count
 
 
 Input = Started | Stopped | Connected | Received | Drained | Disconnected | Tick | Played | ClockSet
@@ -70,15 +76,15 @@ class Header(_Stored, tag="header"):
     file: str
     lines: list[int]
     """Each step's line in `file`."""
-    keep: int | None
+    keep: _Count | None
     """How many finished orders a step can still name."""
 
 
 class Batch(_Stored, tag="batch"):
     """The exchange runs up to `time`, then takes the inputs. Times are ns since the epoch."""
 
-    time: int
-    wall: int
+    time: _Time
+    wall: _Time
     inputs: list[Input]
     checksums: dict[str, int]
     """CRC-32 of all output before this batch, by gateway."""

@@ -8,7 +8,7 @@ from protocols.fix import tags
 from protocols.fix.formats import format_timestamp
 from protocols.fix.message import Fields, Message, Value, encode_fields, frame
 from protocols.fix.validation import Problem
-from protocols.fix.values import BusinessRejectReason, MsgType
+from protocols.fix.values import NONE, BusinessRejectReason, MsgType
 
 if TYPE_CHECKING:
     from protocols.fix.connection import Connection
@@ -92,7 +92,7 @@ class Session:
         fields: Fields = {
             tags.RefSeqNum: message.sequence_number,
             tags.RefTagID: problem.tag,
-            tags.RefMsgType: message.type,
+            tags.RefMsgType: message.type or NONE,
             tags.SessionRejectReason: problem.reason,
             tags.Text: problem.text,
         }
@@ -104,7 +104,7 @@ class Session:
         fields: Fields = {
             tags.RefSeqNum: message.sequence_number,
             tags.RefMsgType: message.type,
-            tags.BusinessRejectRefID: message.get(tags.ClOrdID),
+            tags.BusinessRejectRefID: message.get(tags.ClOrdID, NONE),
             tags.BusinessRejectReason: reason,
             tags.Text: text,
         }

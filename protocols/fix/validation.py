@@ -11,16 +11,19 @@ from protocols.fix.message import Message
 from protocols.fix.values import MsgType, SecurityType
 from protocols.fix.values import SessionRejectReason as Reason
 
+_MISPLACED: Final = Reason.TAG_NOT_DEFINED_FOR_MESSAGE
+"""Assumed: FIX 4.2 has no code for a tag that is repeated or out of order, and this is nearest."""
+
 
 class Problem(NamedTuple):
-    """The contents of a session-level Reject. FIX 4.2 has no reason code for some problems."""
+    """The contents of a session-level Reject. The exchange always gives a reason code."""
 
-    reason: Reason | None
+    reason: Reason
     tag: int | None
     text: str
 
 
-def problem_with(tag: int, reason: Reason | None, text: str) -> Problem:
+def problem_with(tag: int, reason: Reason, text: str) -> Problem:
     name = f"{tags.NAMES[tag]} ({tag})" if tag in tags.NAMES else f"tag {tag}"
     return Problem(reason, tag, f"{text}: {name}")
 
@@ -30,8 +33,9 @@ def missing(tag: int) -> Problem:
 
 
 def out_of_range(tag: int, detail: str) -> Problem:
-    text = problem_with(tag, None, "Value is incorrect (out of range) for this tag").text
-    return Problem(Reason.VALUE_OUT_OF_RANGE, tag, f"{text} {detail}")
+    text = "Value is incorrect (out of range) for this tag"
+    problem = problem_with(tag, Reason.VALUE_OUT_OF_RANGE, text)
+    return problem._replace(text=f"{problem.text} {detail}")
 
 
 def _is_timestamp(text: str) -> bool:
@@ -156,7 +160,7 @@ def _check_order(message: Message) -> Problem | None:
         if tag in standard.TRAILER_TAGS:
             past_header = in_trailer = True
         elif in_trailer or (past_header and tag in _HEADER):
-            return problem_with(tag, None, "Tag specified out of required order")
+            return problem_with(tag, _MISPLACED, "Tag specified out of required order")
         elif tag not in _HEADER:
             past_header = True
     return None
@@ -171,12 +175,12 @@ def _check_repeats(message: Message) -> Problem | None:
         if (count := message.get(count_tag)) is not None:
             if not WHOLE_NUMBER.fullmatch(count) or int(count) != all_tags.count(members[0]):
                 text = "Incorrect NumInGroup count for repeating group"
-                return problem_with(count_tag, None, text)
+                return problem_with(count_tag, Reason.VALUE_OUT_OF_RANGE, text)
             may_repeat.update(members)
     seen: set[int] = set()
     for tag in all_tags:
         if tag in seen and tag not in may_repeat:
-            return problem_with(tag, None, "Tag appears more than once")
+            return problem_with(tag, _MISPLACED, "Tag appears more than once")
         seen.add(tag)
     return None
 

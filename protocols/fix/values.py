@@ -2,6 +2,9 @@
 
 from enum import StrEnum
 
+NONE = "NONE"
+"""For a required id or symbol where there is none."""
+
 
 class MsgType(StrEnum):
     HEARTBEAT = "0"

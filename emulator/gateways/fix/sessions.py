@@ -1,14 +1,11 @@
 """Which CompID logs on to which of the exchange's sessions, and which drop copy follows which."""
 
-from emulator.core.errors import InputError
 from emulator.core.settings import DEFAULT_MPID, SessionSettings
 from emulator.gateways.fix.fields import is_name
-from emulator.inputs.values import quoted
 
 
 class Directory:
     def __init__(self, declared: dict[str, SessionSettings]) -> None:
-        """Raises InputError if two sessions have one CompID."""
         self.drop_copies = {
             each.comp_id or name: frozenset(each.drop_copy)
             for name, each in declared.items()
@@ -16,12 +13,7 @@ class Directory:
         }
         """By CompID: the sessions and MPIDs that it follows."""
         self._declared = declared
-        self._names: dict[str, str] = {}
-        for name, each in declared.items():
-            comp_id = each.comp_id or name
-            if (other := self._names.setdefault(comp_id, name)) != name:
-                names = f"sessions {quoted(other)} and {quoted(name)}"
-                raise InputError(f"{names} have the same FIX comp_id, {quoted(comp_id)}")
+        self._names = {each.comp_id or name: name for name, each in declared.items()}
 
     def find(self, comp_id: str) -> str | None:
         """The session's name."""

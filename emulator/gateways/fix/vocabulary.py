@@ -8,8 +8,7 @@ from emulator.core.reasons import Reason, Why
 from protocols.fix import values
 from protocols.fix.values import CxlRejReason, ExecInst, OrdRejReason
 
-NONE = "NONE"
-"""For a required id or symbol where there is none."""
+NONE = values.NONE
 
 SIDES: dict[str, Side] = {
     values.Side.BUY: "buy",

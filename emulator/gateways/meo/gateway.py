@@ -13,6 +13,8 @@ from emulator.gateways.interface import Context, Gateway
 from emulator.gateways.meo.logins import Logins
 from emulator.gateways.meo.reading import Refused
 from emulator.gateways.meo.session import Engines, MeoSession
+from emulator.gateways.meo.vocabulary import TICKER_WIDTH
+from emulator.inputs.values import quoted
 from protocols import esesm, meo
 from protocols.binary import MalformedError
 
@@ -29,13 +31,17 @@ class MeoGateway(Gateway):
         exchange = context.exchange
         self.connections: dict[MeoConnection, None] = {}
         self._engines = Engines(exchange.setup)
-        self._logins = Logins(exchange.setup.sessions)
+        self._logins = Logins(exchange.setup.sessions, len(self._engines.listings))
         self._sessions: dict[str, MeoSession] = {}
         context.report_sinks.append(self._on_report)
         exchange.faults.listeners.append(self._on_fault)
         inbox = exchange.network.inbox("MEO")
         exchange.network.start(inbox, self)
         inbox.remind(exchange.day.end + _SYSTEM_HOURS_OUTLAST_TRADING, None)
+        if unlisted := [
+            each for each in exchange.setup.symbols if each not in self._engines.listings
+        ]:
+            inbox.remind(exchange.now, _unlisted_notice(unlisted))  # There is no log until then.
 
     def accept(self, port: str, wake: Callable[[], None]) -> "MeoConnection":
         connection = MeoConnection(self, port, wake)
@@ -54,7 +60,14 @@ class MeoGateway(Gateway):
             connection.link.goodbye(esesm.Reason.APPLICATION, "the server is shutting down")
 
     def receive(self, now: int, messages: list[Any]) -> None:
-        """The gateway's one timer: the end of system hours."""
+        """The gateway's timers: a line to log, or None at the end of system hours."""
+        for message in messages:
+            if message is None:
+                self._end_system_hours(now)
+            else:
+                self.context.log(message)
+
+    def _end_system_hours(self, now: int) -> None:
         self._engines.ended_at = now
         for session in self._sessions.values():
             for engine in self._engines.started:
@@ -107,6 +120,11 @@ class MeoGateway(Gateway):
             session.orders.fail_over(engine)
             session.purges.fail_over(engine)
             session.start_engine(engine)
+
+
+def _unlisted_notice(tickers: list[str]) -> str:
+    names = ", ".join(map(quoted, tickers[:5])) + (", ..." if len(tickers) > 5 else "")
+    return f"MEO, DoM and ToM leave out {names}: their tickers hold {TICKER_WIDTH} ASCII characters"
 
 
 class MeoConnection:

@@ -78,7 +78,7 @@ MASS_CANCEL_ACTIONS: dict[bytes, Literal["cancel", "block", "block_and_cancel", 
     meo.MassCancelAction.UNBLOCK: "unblock",
 }
 
-_TICKER_WIDTH = 11
+TICKER_WIDTH = 11
 
 
 def market_code(venue: str) -> bytes:
@@ -95,5 +95,5 @@ def listings(setup: Setup) -> dict[str, Listing]:
     return {
         ticker: Listing(stock.id, stock.engine or 1)
         for ticker, stock in setup.symbols.items()
-        if stock.id and ticker.isascii() and len(ticker) <= _TICKER_WIDTH
+        if stock.id and ticker.isascii() and len(ticker) <= TICKER_WIDTH
     }

@@ -169,6 +169,11 @@ def test_2q_msg_type_not_valid(peer):
     peer.expect_next_inbound(3)
 
 
+def test_rejects_carry_the_tags_that_the_exchange_requires(peer):
+    peer.send("V", 2, "262=a")
+    peer.expect("35=j|45=2|372=V|379=NONE|380=3")
+
+
 @pytest.mark.parametrize("kind", ["8", "V", "UCC"])
 def test_2r_msg_type_not_supported(peer, kind):
     peer.send(kind, 2, "11=a")
@@ -352,20 +357,20 @@ def test_14f_incorrect_data_format(peer, field):
 
 def test_14g_header_field_after_body(peer):
     peer.send_bytes(wire(f"35=D|{ORDER}|34=2|49=FIRM|56=MIAX|52={TIME}"))
-    peer.expect("35=3|45=2|371=34|373=")
+    peer.expect("35=3|45=2|371=34|373=2")
     peer.expect_next_inbound(3)
 
 
 def test_14g_body_field_after_trailer(peer):
-    check_rejected(peer, "D", f"{ORDER}|93=1|89=x|1=account", "371=1|373=")
+    check_rejected(peer, "D", f"{ORDER}|93=1|89=x|1=account", "371=1|373=2")
 
 
 def test_14h_repeated_tag(peer):
-    check_rejected(peer, "D", f"{ORDER}|40=1", "371=40|373=")
+    check_rejected(peer, "D", f"{ORDER}|40=1", "371=40|373=2")
 
 
 def test_14i_repeating_group_count_not_equal(peer):
-    check_rejected(peer, "D", f"{ORDER}|386=3|336=EARLY|336=LATE", "371=386|373=")
+    check_rejected(peer, "D", f"{ORDER}|386=3|336=EARLY|336=LATE", "371=386|373=5")
 
 
 def test_15_header_and_body_fields_ordered_differently(peer):
