@@ -78,7 +78,7 @@ class Port:
         """To the order's session and, where another session asked, to that one too."""
         if isinstance(report, reports.OrderReport):
             session = report.terms.session
-            if isinstance(report, reports.Cancelled | reports.CancelPending):
+            if type(report) is reports.Cancelled or type(report) is reports.CancelPending:
                 asker = report.request.session if report.request else session
                 if asker != session and (sink := self.sessions.get(asker)):
                     sink(report)

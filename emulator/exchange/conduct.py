@@ -27,6 +27,7 @@ RETRY_GAP = 1 * SECOND
 STORM_REJECTS = 5
 FINISHED_REMEMBERED = 50_000
 _REACTIONS = ("halt_reaction", "reopen_reaction")
+_NOT_SENT_BY_CLIENTS = (SessionLost, AmendTrade)
 
 
 class Conduct(Struct):
@@ -142,11 +143,12 @@ class ConductMonitor:
         return {session: self.report(session) for session in self.sessions()}
 
     def on_request(self, now: int, request: Request) -> None:
-        if isinstance(request, (SessionLost, AmendTrade)) or request.session == BACKGROUND_SESSION:
-            return
         if isinstance(request, NewOrder):
-            self._on_order(now, request)
-        else:
+            if request.session != BACKGROUND_SESSION:
+                self._on_order(now, request)
+        elif (
+            not isinstance(request, _NOT_SENT_BY_CLIENTS) and request.session != BACKGROUND_SESSION
+        ):
             self._on_withdrawal(now, request)
 
     def _on_order(self, now: int, order: NewOrder) -> None:
@@ -155,7 +157,8 @@ class ConductMonitor:
         tally.conduct.orders += 1
         self._finished.pop((order.session, order.id), None)
         if order.symbol not in self._halts:
-            tally.end_reopen_wait(now)
+            if tally.reopened_at is not None:
+                tally.end_reopen_wait(now)
         elif order.route == "pac":
             tally.conduct.pac_orders_into_halt += 1
         else:
@@ -165,22 +168,27 @@ class ConductMonitor:
         session = request.session
         tally = self._tally(session, getattr(request, "symbol", ""))
         tally.requests += 1
-        if isinstance(request, Modify):
-            tally.conduct.modifies += 1
-        elif not isinstance(request, MassCancel) or "cancel" in request.action:
-            tally.conduct.cancels += 1
-        else:
+        if type(request) is MassCancel:
+            if "cancel" in request.action:
+                tally.conduct.cancels += 1
+                for each in self._sessions[session].values():
+                    each.end_halt_wait(now)
             return
-        if isinstance(request, (Cancel, Modify)):
+        if type(request) is Modify:
+            tally.conduct.modifies += 1
+        else:
+            tally.conduct.cancels += 1
+        if type(request) is Cancel or type(request) is Modify:
             if (getattr(request, "order_id", 0) or (session, request.order)) in self._finished:
                 tally.conduct.cancels_of_finished += 1
                 return
             self._finished.pop((session, request.id), None)
-        is_for_all = isinstance(request, MassCancel)
-        for each in self._sessions[session].values() if is_for_all else (tally,):
-            each.end_halt_wait(now)
+        if tally.halted_at is not None:
+            tally.end_halt_wait(now)
 
     def on_report(self, report: reports.Report) -> None:
+        if type(report) is reports.Posted:
+            return
         if not isinstance(report, reports.OrderReport):
             request = report.request
             if report.why and request.session != BACKGROUND_SESSION:
@@ -188,19 +196,20 @@ class ConductMonitor:
                 tally.count_reject(report.time, report.why)
             return
         terms = report.terms
-        if terms.session == BACKGROUND_SESSION or isinstance(report, reports.Posted):
+        if terms.session == BACKGROUND_SESSION:
             return
         tally = self._tally(terms.session, terms.symbol)
-        if isinstance(report, reports.Accepted):
+        if type(report) is reports.Accepted:
             self._open.add(report.order_id)
             tally.conduct.open_orders += 1
-        elif isinstance(report, reports.Filled):
+            return
+        if type(report) is reports.Filled:
             self._book(tally.conduct, report, report.size, report.price, 1)
-        elif isinstance(report, reports.Rejected):
+        elif type(report) is reports.Rejected:
             tally.count_reject(report.time, report.why)
             if report.why.reason != "duplicate_order_id":
                 self._remember((terms.session, terms.id))
-        elif isinstance(report, reports.TradeAmended):
+        elif type(report) is reports.TradeAmended:
             fill = report.original
             self._book(tally.conduct, fill, fill.size, fill.price, -1)
             if not report.busted:
@@ -210,7 +219,7 @@ class ConductMonitor:
 
     def _finish(self, tally: _Tally, report: reports.OrderReport) -> None:
         self._open.remove(report.order_id)
-        self._remember((report.session, report.order))
+        self._remember((report.terms.session, report.terms.id))
         self._remember(report.order_id)
         tally.conduct.open_orders -= 1
         # With nothing left to cancel no reaction is due, unless the re-opening itself took it.

@@ -46,7 +46,8 @@ class Exchange:
         """How many `expect` steps have run."""
         if keep != 0:
             self.port.observers += [self.ledger.apply, self.timeline.add, self.conduct.on_report]
-            self.port.request_observers.append(lambda each: self.conduct.on_request(self.now, each))
+            on_request, network = self.conduct.on_request, self.network
+            self.port.request_observers.append(lambda each: on_request(network.now, each))
             self.subscribe(self.timeline.add)
             self.subscribe(self.conduct.on_market_data)
 

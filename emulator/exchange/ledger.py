@@ -1,8 +1,11 @@
 """Each client order's state and history, built from its reports alone."""
 
-from collections import Counter, deque
+from collections import defaultdict, deque
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Literal
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from emulator.core import reports
@@ -12,33 +15,41 @@ from emulator.core.requests import NewOrder
 from emulator.core.settings import BACKGROUND_SESSION
 
 Status = Literal["open", "filled", "cancelled", "rejected"]
+_NOWHERE: Mapping[str, int] = MappingProxyType({})
 
 
-class OrderRecord:
-    __slots__ = (
-        *("away", "cancelled", "display_price", "fills", "history", "leaves", "names", "order_id"),
-        *("pending", "refusal", "routed", "status", "terms", "why", "working_price"),
-    )
+class OrderRecord(Struct, gc=False, eq=False):
+    """Most orders never trade or route, so they share their empty fills and venues."""
 
-    def __init__(self, terms: NewOrder, order_id: int) -> None:
-        self.terms = terms
-        self.order_id = order_id
-        self.names = [terms.id]
+    terms: NewOrder
+    order_id: int
+    leaves: int
+    history: list[Report]
+    status: Status = "open"
+    cancelled: int = 0
+    fills: list[Filled] | tuple[()] = ()
+    working_price: int | None = None
+    display_price: int | None = None
+    away: Mapping[str, int] = _NOWHERE
+    routed: Mapping[str, int] = _NOWHERE
+    why: Why | None = None
+    """Why it was rejected or cancelled."""
+    refusal: Why | None = None
+    """Why its last cancel or modify was refused."""
+    pending: Literal["cancel", "modify", "none"] = "none"
+    earlier_ids: list[str] | tuple[()] = ()
+
+    @classmethod
+    def of(cls, report: reports.Accepted | reports.Rejected) -> "OrderRecord":
+        terms = report.terms
+        if isinstance(report, reports.Accepted):
+            return cls(terms, report.order_id, terms.size, [report])
+        return cls(terms, 0, 0, [report], "rejected", why=report.why)
+
+    @property
+    def names(self) -> list[str]:
         """Every client id that it has had."""
-        self.status: Status = "open"
-        self.leaves = terms.size
-        self.cancelled = 0
-        self.fills: list[Filled] = []
-        self.working_price: int | None = None
-        self.display_price: int | None = None
-        self.away: Counter[str] = Counter()
-        self.routed: Counter[str] = Counter()
-        self.why: Why | None = None
-        """Why it was rejected or cancelled."""
-        self.refusal: Why | None = None
-        """Why its last cancel or modify was refused."""
-        self.pending: Literal["cancel", "modify", "none"] = "none"
-        self.history: list[Report] = []
+        return [*self.earlier_ids, self.terms.id]
 
     @property
     def filled(self) -> int:
@@ -46,32 +57,34 @@ class OrderRecord:
 
     def apply(self, report: Report) -> None:
         self.history.append(report)
+        if isinstance(report, reports.Posted):
+            self.working_price, self.display_price = report.working_price, report.display_price
+        elif type(report) is reports.Cancelled:
+            self.why, self.cancelled = report.why, self.cancelled + report.size
+            self._set_leaves(report.leaves, "cancelled")
+        elif type(report) is Filled:
+            self.fills = fills = self.fills or []
+            fills.append(report)
+            if report.liquidity in ("routed", "auction"):
+                self.away = _plus(self.away, report.venue, -report.size)
+            self._set_leaves(report.leaves, "filled")
+        else:
+            self._apply_rare(report)
+
+    def _apply_rare(self, report: Report) -> None:
         if getattr(report, "was_pending", False):
             self.pending = "none"
         match report:
-            case reports.Posted():
-                self.working_price, self.display_price = report.working_price, report.display_price
-            case reports.Filled():
-                self.fills.append(report)
-                if report.liquidity in ("routed", "auction"):
-                    self.away -= Counter({report.venue: report.size})
-                self._set_leaves(report.leaves, "filled")
-            case reports.Cancelled():
-                self.why, self.cancelled = report.why, self.cancelled + report.size
-                self._set_leaves(report.leaves, "cancelled")
-            case reports.Rejected():
-                self.why = report.why
-                self._set_leaves(0, "rejected")
             case reports.Modified():
                 self._modify(report)
             case reports.Queued():
                 self._leave_book()
             case reports.Routed():
-                self.away[report.venue] += report.size
-                self.routed[report.venue] += report.size
+                self.away = _plus(self.away, report.venue, report.size)
+                self.routed = _plus(self.routed, report.venue, report.size)
                 self._leave_book()
             case reports.Returned():
-                self.away -= Counter({report.venue: report.size})
+                self.away = _plus(self.away, report.venue, -report.size)
             case reports.CancelPending():
                 self.pending, self.cancelled = "cancel", self.cancelled + report.size
                 self.leaves = report.leaves
@@ -85,26 +98,31 @@ class OrderRecord:
     def _modify(self, report: reports.Modified) -> None:
         self.terms = report.terms
         if report.was_pending:
-            self.away = +Counter(dict.fromkeys(self.away, report.leaves))
+            self.away = dict.fromkeys(self.away, report.leaves) if report.leaves else _NOWHERE
         if not report.kept_priority:
             self._leave_book()
         self._set_leaves(report.leaves, "filled")
 
     def _amend(self, report: reports.TradeAmended) -> None:
-        for place, fill in enumerate(self.fills):
-            if fill.trade_id == report.trade_id:
-                corrected = replace(fill, size=report.size, price=report.price)
-                self.fills[place : place + 1] = [] if report.busted else [corrected]
-                return
+        self.fills = [
+            replace(fill, size=report.size, price=report.price) if is_amended else fill
+            for fill in self.fills
+            if not ((is_amended := fill.trade_id == report.trade_id) and report.busted)
+        ]
 
     def _set_leaves(self, leaves: int, ending: Status) -> None:
         self.leaves = leaves
         if not leaves:
-            self.status = ending
-            self._leave_book()
+            self.status, self.pending = ending, "none"
+            self.working_price = self.display_price = None
 
     def _leave_book(self) -> None:
         self.working_price = self.display_price = None
+
+
+def _plus(shares: Mapping[str, int], venue: str, more: int) -> Mapping[str, int]:
+    totals = {**shares, venue: shares.get(venue, 0) + more}
+    return {name: total for name, total in totals.items() if total}
 
 
 class Ledger:
@@ -112,63 +130,67 @@ class Ledger:
 
     def __init__(self, keep_finished: int | None = None) -> None:
         self.by_order_id: dict[int, OrderRecord] = {}
-        self._by_name: dict[str, dict[str, OrderRecord]] = {}
-        """By client id, then by session. The latest comes last."""
+        self._by_session: defaultdict[str, dict[str, OrderRecord]] = defaultdict(dict)
+        """By session, then by client id."""
         self._keep_finished = keep_finished
         self._finished: deque[OrderRecord] = deque()
 
     def find(self, name: str, session: str = "") -> OrderRecord | None:
         """By any client id that the order has had; without `session`, the latest such order."""
-        records = self._by_name.get(name, {})
-        return records.get(session) if session else next(reversed(records.values()), None)
+        if session:
+            return self._by_session.get(session, {}).get(name)
+        found = [each[name] for each in self._by_session.values() if name in each]
+        return max(found, key=lambda each: (each.history[0].time, each.order_id), default=None)
 
     def records(self) -> list[OrderRecord]:
-        named = (record for each in self._by_name.values() for record in each.values())
-        return list(dict.fromkeys((*self.by_order_id.values(), *named)))
+        """In the order of their arrival."""
+        named = (record for each in self._by_session.values() for record in each.values())
+        rejected = [record for record in named if not record.order_id]
+        return sorted([*self.by_order_id.values(), *rejected], key=lambda r: r.history[0].time)
 
     def apply(self, report: Report) -> None:
-        record = self._record_for(report)
+        if type(report) is reports.Accepted or type(report) is reports.Rejected:
+            self._open(report)
+            return
+        record = self.by_order_id.get(getattr(report, "order_id", 0)) or self._named_by(report)
         if record is None:
             return
-        was_open = record.status == "open"
+        terms, was_open = record.terms, record.leaves
         record.apply(report)
-        if record.terms.id != record.names[-1]:
-            record.names.append(record.terms.id)
-            self._name(record)
-        if was_open and record.status != "open" and self._keep_finished is not None:
-            self._finished.append(record)
-            if len(self._finished) > self._keep_finished:
-                self._forget(self._finished.popleft())
+        if record.terms is not terms and record.terms.id != terms.id:
+            record.earlier_ids = earlier = record.earlier_ids or []
+            earlier.append(terms.id)
+            self._by_session[terms.session][record.terms.id] = record
+        if was_open and not record.leaves:
+            self._finish(record)
 
-    def _record_for(self, report: Report) -> OrderRecord | None:
-        if isinstance(report, reports.Purged):
-            return None
-        if not isinstance(report, reports.Accepted | reports.Rejected):
-            if report.order_id or isinstance(report, reports.OrderReport):
-                return self.by_order_id.get(report.order_id)
-            return self.find(report.request.order, report.request.session)
+    def _open(self, report: reports.Accepted | reports.Rejected) -> None:
         terms = report.terms
         if terms.session == BACKGROUND_SESSION:
-            return None
-        record, namesake = OrderRecord(terms, report.order_id), self.find(terms.id, terms.session)
+            return
+        named = self._by_session[terms.session]
         if report.order_id:
-            self.by_order_id[report.order_id] = record
-        elif namesake and namesake.status == "open":
+            named[terms.id] = self.by_order_id[report.order_id] = OrderRecord.of(report)
+        elif (namesake := named.get(terms.id)) and namesake.leaves:
             namesake.history.append(report)  # A duplicate must not hide the order that lives on.
-            return None
-        self._name(record)
-        return record
+        else:
+            named[terms.id] = OrderRecord.of(report)
+            self._finish(named[terms.id])
 
-    def _name(self, record: OrderRecord) -> None:
-        records = self._by_name.setdefault(record.terms.id, {})
-        records.pop(record.terms.session, None)
-        records[record.terms.session] = record
+    def _named_by(self, report: Report) -> OrderRecord | None:
+        """A refusal names an order that is no longer open only by its client id."""
+        if isinstance(report, reports.CancelRejected | reports.ModifyRejected):
+            return self.find(report.request.order, report.request.session)
+        return None
 
-    def _forget(self, record: OrderRecord) -> None:
-        self.by_order_id.pop(record.order_id, None)
-        for name in record.names:
-            records = self._by_name.get(name, {})
-            if records.get(record.terms.session) is record:
-                del records[record.terms.session]
-                if not records:
-                    del self._by_name[name]
+    def _finish(self, record: OrderRecord) -> None:
+        if self._keep_finished is None:
+            return
+        self._finished.append(record)
+        if len(self._finished) > self._keep_finished:
+            oldest = self._finished.popleft()
+            self.by_order_id.pop(oldest.order_id, None)
+            named = self._by_session[oldest.terms.session]
+            for name in oldest.names:
+                if named.get(name) is oldest:
+                    del named[name]

@@ -37,9 +37,9 @@ class Timeline:
             self._events.append(event)
 
     def is_notable(self, event: Event) -> bool:
+        if isinstance(event, OrderReport):  # Much quicker than `match`, and most events are these.
+            return event.terms.session != BACKGROUND_SESSION
         match event:
-            case OrderReport():
-                return event.terms.session != BACKGROUND_SESSION
             case market.TradingStatus():
                 return event.time > self._start
             case market.Print() if event.auction:

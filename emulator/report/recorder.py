@@ -78,7 +78,7 @@ class Chart:
     def _draw_collar(self, now: int) -> None:
         for name, order in _PLAIN_ORDERS.items():
             collar = self._book.rules.collar(self._book, order)
-            self.series[name].step_to(now, collar and max(order.sign * collar.rank, 0))
+            self.series[name].step_to(now, max(order.sign * collar.rank, 0) if collar else None)
 
 
 class Recording(Struct):
