@@ -144,8 +144,8 @@ def test_a_journal_of_steps_and_orders_replays_to_the_same_bytes(seed, tmp_path)
         subscriber(served.ports) as depth,
         subscriber(served.ports, "tom") as top,
     ):
-        client, send = served.meo("C", mpid="CCCC"), served.server._sockets.send
-        served.server._sockets.send = lambda *datagram: (sent.append(datagram), send(*datagram))
+        client, send = served.meo("C", mpid="CCCC"), served.server.sockets.send
+        served.server.sockets.send = lambda *datagram: (sent.append(datagram), send(*datagram))
         for kind in ("drop_packets", "repeat_packets", "reorder_packets"):
             served.play(f"fault: {{kind: {kind}, percent: 30}}")
         for number in range(200):
