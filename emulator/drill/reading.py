@@ -12,7 +12,7 @@ from emulator.core.errors import InputError
 from emulator.core.fields import Kind
 from emulator.core.steps import ACTIONS, Step
 from emulator.core.ticks import OPTION_TICKS, Ticks
-from emulator.drill.limits import MAX_NUMBER, MAX_TEXT
+from emulator.drill.limits import MAX_INSTRUMENTS, MAX_NUMBER, MAX_TEXT
 from emulator.drill.shapes import Shape, fields_of, is_struct, shape_of
 from emulator.drill.tree import Node
 from emulator.inputs import values
@@ -116,6 +116,11 @@ def _read(node: Node, shape: Shape, name: str) -> Any:
 
 def _read_mapping(node: Node, hint: Any, name: str) -> dict[str, Any]:
     key_shape, value_shape = map(shape_of, get_args(hint))
+    # Nothing may have more names than this, so there is no need to read them all first.
+    if (count := len(node.pairs or node.items)) > MAX_INSTRUMENTS:
+        raise InputError(
+            f"{name}: {count:,} names are more than {MAX_INSTRUMENTS:,}", line=node.line
+        )
     if not node.is_mapping and node.items and is_struct(value_shape.type):
         # A list of names, each with its defaults.
         node = Node(

@@ -101,10 +101,10 @@ class Session:
     def business_reject(
         self, message: Message, reason: BusinessRejectReason, text: str, now_ns: int
     ) -> None:
-        fields: Fields = {
+        fields: dict[int, str | int] = {
             tags.RefSeqNum: message.sequence_number,
             tags.RefMsgType: message.type,
-            tags.BusinessRejectRefID: message.get(tags.ClOrdID, NONE),
+            tags.BusinessRejectRefID: message.get(tags.ClOrdID) or NONE,
             tags.BusinessRejectReason: reason,
             tags.Text: text,
         }

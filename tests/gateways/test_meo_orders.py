@@ -301,3 +301,14 @@ def test_a_steps_order_is_told_to_its_session_even_before_the_login(served):
     assert kinds(drain(client)) == "O1 P1 MN P1"
     client.cancel("b1", symbol="ABCD")
     assert kinds(drain(client)) == "CR XN"
+
+
+@pytest.mark.parametrize(
+    ("version", "price", "status"),
+    [("2.6", "9.95", b"o"), ("2.6", None, b" "), ("2.7", "9.95", b" ")],
+)
+def test_in_2_6_only_a_market_order_may_ask_for_the_default_collar(version, price, status):
+    with serving() as served:
+        client = served.meo(version=version)
+        client.new_order("ABCD", "buy", 100, price, time_in_force="ioc", collar="-1")
+        assert client.expect(meo.NewOrderResponse).status == status

@@ -64,7 +64,8 @@ def test_what_is_no_journal_is_refused(journal, tmp_path, content):
 @pytest.mark.parametrize("speed", [0, 50])
 @pytest.mark.parametrize("sessions", ["", "sessions: {one: {cancel_on_disconnect: true}, two: {}}"])
 def test_a_session_becomes_a_drill_with_the_same_outcomes(journal, tmp_path, sessions, speed):
-    market = f"{sessions}\nbackground: {{rate: 2}}\n{QUOTED}"
+    # On a running clock, how far the background has got would depend on the machine's load.
+    market = f"{sessions}\nbackground: {{rate: 2, enabled: {not speed}}}\n{QUOTED}"
     with serving(market, journal=str(tmp_path / "j"), speed=speed) as served:
         one, two = served.meo("one"), served.meo("two")
         for client, side in ((one, "buy"), (two, "sell"), (one, "buy"), (two, "sell")):

@@ -1,5 +1,6 @@
 """Past each limit comes a refusal that names the file, the line and the cause."""
 
+import re
 import resource
 
 import pytest
@@ -8,6 +9,7 @@ from emulator.core.errors import InputError
 from emulator.drill import files, limits, tree
 from emulator.drill.loading import load_drills, parse_drills
 from tests.support import STOCK, pearl_emu, play
+from tools.fuzz import drills
 
 
 def names(count):
@@ -32,7 +34,7 @@ REFUSED = {
     "hidden by a venue": ("settings: {latency: {feed: 1h, venues: {feed: 1us}}}", "10m at most"),
     "tail": ("settings: {latency: {entry: {median: 1ns, p99: 1s}}}", "100,000 times the median"),
     "venues": (f"settings: {{latency: {{venues: {names(101)}}}}}", "101 venues are too many"),
-    "series": (f"options: {names(50_000)}", "50,001 stocks and series are too many"),
+    "series": (f"options: {names(50_001)}", "options: 50,001 names are more than 50,000"),
     "sessions": (f"sessions: {names(5001)}", "5,001 sessions are too many; the limit is 5,000"),
     "files": (f"symbol_files: {names(101)}", "101 files are too many"),
     "max_size": ("settings: {max_size: 4294967296}", "4,294,967,295 at most"),
@@ -70,6 +72,15 @@ def test_what_only_nears_a_limit_runs():
     assert play("\n".join(steps), setup)[-1]["time"] > "12:10"
 
 
+@pytest.mark.parametrize(
+    "key", ["route_timeout", "close_routing_lead", "opening_timeout", "delay", "jitter", "duration"]
+)
+def test_the_longest_timeouts_and_delays_are_run_stored_and_served(key):
+    text, changes = re.subn(rf"{key}: \w+", f"{key}: 277777h", drills.seeds()[1].decode())
+    assert changes
+    drills.run(text.encode())
+
+
 def test_the_background_rate_counts_every_stock():
     market = f"symbols: &all {names(12_000)}\nbackground: "
     assert "rate 1 for each of 12,000 stocks is more than 10,000" in refusal(market + "{rate: 1}")
@@ -81,6 +92,8 @@ def test_counts_in_a_file(monkeypatch):
     assert "holds more than 10,000 drills" in refusal(f"[{'{},' * 10_001}]")
     monkeypatch.setattr(limits, "MAX_STEPS", 3)
     assert "4 steps are too many" in refusal(f"steps: [note: a, {gaps(0, 3)}]")
+    monkeypatch.setattr(limits, "MAX_INSTRUMENTS", 3)
+    assert "4 stocks and series are too many" in refusal("symbols: [A, B]\noptions: [C, D]")
     monkeypatch.setattr(tree, "MAX_VALUES", 50)
     assert "holds more than 50 values" in refusal(f"symbols: {names(50)}")
 

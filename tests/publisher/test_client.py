@@ -6,8 +6,6 @@ import sys
 
 import pytest
 
-from emulator.drill.loading import parse_drills
-from emulator.publisher.feeds import FeedGateway
 from emulator.server import ports as ports_module
 from protocols.clients.feed import FeedClient, RecoveryError
 from protocols.feeds import common, dom
@@ -82,9 +80,8 @@ def test_a_restart_from_the_journal_carries_the_session_on(tmp_path):
 
 
 def test_a_second_engine_is_followed_on_its_own_ports():
-    (drill,) = parse_drills(TWO_ENGINES)
     with (
-        serving(drill, gateways=[FeedGateway.for_setup(drill)]) as served,
+        serving(TWO_ENGINES) as served,
         subscriber(served.ports, engine=2) as client,
     ):
         served.play("fault: drop_packets", order("b", "buy", 100, "10.00", "symbol: WXYZ"))

@@ -88,7 +88,7 @@ class RequestReader:
         is_limit = message.order_type == meo.OrderType.LIMIT
         if price and not is_limit and style.peg == "none":
             raise _FieldError("INVALID_PRICE", price, "invalid_price")
-        if message.collar > _MAX_DOLLAR_VALUE:
+        if message.collar and _is_bad_collar(message, version):
             raise _FieldError("INVALID_COLLAR", message.collar, "invalid_collar")
         if abs(message.peg_offset) > _MAX_DOLLAR_VALUE:
             raise _FieldError("INVALID_PEG_OFFSET", message.peg_offset, "invalid_peg_offset")
@@ -250,6 +250,13 @@ def _style(
         locate_required=bits.locate_required,
         protocol="meo2.6" if version is meo.Version.V2_6 else "meo2.7",
     )
+
+
+def _is_bad_collar(order: meo.NewOrderRequest, version: meo.Version) -> bool:
+    """Below zero asks for the default, which in 2.6 only a market order may do."""
+    if order.collar < 0:
+        return version is meo.Version.V2_6 and order.order_type != meo.OrderType.MARKET
+    return order.collar > _MAX_DOLLAR_VALUE
 
 
 def _self_trade(bits: int, raw_group: bytes) -> SelfTrade | None:
