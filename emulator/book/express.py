@@ -21,11 +21,7 @@ from emulator.core.ticks import EQUITY_TICKS
 def settle_and_review(book: Book) -> None:
     """A book is calm when a plain order can come and go without re-pricing any other."""
     settle(book)
-    book.is_calm = (
-        book.opened
-        and book.rules.has_express_path
-        and not (may_be_stale(book) or book.bids.blocked or book.asks.blocked)
-    )
+    book.is_calm = book.opened and book.rules.has_express_path and not may_be_stale(book)
 
 
 def new_order(book: Book, terms: NewOrder) -> bool:

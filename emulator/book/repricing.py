@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from heapq import heappop, heappush
+from itertools import takewhile
 
 from emulator.book.book import Book
 from emulator.book.order import Order
@@ -51,6 +52,8 @@ def may_be_stale(book: Book) -> bool:
     return book.trading and bool(
         book.watched
         or book.restless
+        or bids.blocked
+        or asks.blocked
         or book.short_sale_period
         or bids.top + asks.top >= 0
         or bids.top > -asks.away
@@ -220,8 +223,16 @@ def _move_of(book: Book, order: Order, *, gives_ground: bool) -> Move | None:
     reason, rule, name = _RELEASES[hold]
     values = (name, sign * rank, order.terms.price)
     why = because(reason, book.rules.cite(rule), "{} has left {:$}; the limit is {:$}", *values)
-    still_locked = hold == "locked" and place.working + book.sides[-sign].best_displayed() >= 0
-    return order, why, not still_locked
+    contra = book.sides[-sign]
+    still_locked = hold == "locked" and place.working + contra.best_displayed() >= 0
+    return order, why, not (still_locked and _all_post_only(contra, -place.working))
+
+
+def _all_post_only(side: BookSide, rank: int) -> bool:
+    """Of the orders at `rank` or better. Only those may rest against a hidden order."""
+    levels = takewhile(lambda level: level.rank >= rank, side.best_first())
+    queues = (queue for level in levels for queue in (level.shown, level.hidden))
+    return all(order.terms.post_only for queue in queues for order in queue.values())
 
 
 def _unblocked(book: Book) -> list[Move]:

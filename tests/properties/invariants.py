@@ -145,7 +145,7 @@ class Watcher:
         assert self.live == {key: order.leaves for key, order in self.floor.orders.items()}
         for order in self.floor.orders.values():
             record = self.ledger.by_order_id[order.id]
-            assert order.away == record.away.total()
+            assert order.away == sum(record.away.values())
             assert (order.working or None) == record.working_price
             assert (order.display or None) == record.display_price
             if order.shown and order.working:

@@ -272,7 +272,9 @@ class Matcher(Market):
             return True
         side, limit = order.sign, self.limit(order)
         working = self.place(order, limit)[0]
-        if working == self.displayed(-side) and order.is_crossed:
+        in_reach = [o for o in self.resting(-side) if reaches(working, o.working, side)]
+        is_locked = order.is_crossed and working == self.displayed(-side)
+        if is_locked and all(other.post_only for other in in_reach):
             return False
         has_peg_moved = order.peg != "none" and limit != order.last_limit
         return has_peg_moved or not beyond(order.working, working, side)

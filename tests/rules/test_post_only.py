@@ -127,3 +127,30 @@ def test_the_explanation_weighs_gain_against_cost():
         "Post Only buy at 10.00 would lock or cross our displayed 10.00; "
         "removing gains 0.00 a share and costs 0.00635 in fee and rebate"
     )
+
+
+@mirrored
+def test_an_order_is_held_back_no_longer_than_the_lock_lasts(m):
+    m.play(f"""
+        {m.contra("hidden", 0, HIDDEN)}
+        {m.order("shown", 0, PO)}
+        {m.order("held", 0)}
+        cancel: {{order: hidden}}
+        cancel: {{order: shown}}
+        {m.contra("later", 0, f"{PO}, {HIDDEN}")}
+        expect: {{order: later, filled: 0}}
+    """)
+
+
+@mirrored
+@pytest.mark.parametrize(("behind", "filled"), [("", 100), (PO, 0)])
+def test_a_hidden_order_going_back_trades_with_any_but_post_only_orders(m, behind, filled):
+    steps = f"""
+        {m.contra("hidden", 0, HIDDEN)}
+        {m.order("shown", 2, PO)}
+        {m.order("behind", 1, behind)}
+        {m.order("far", -1)}
+        cancel: {{order: shown}}
+        expect: {{order: behind, filled: {filled}}}
+    """
+    m.play(steps, FEES)

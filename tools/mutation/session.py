@@ -41,6 +41,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> pytest.TestReport:
     """Writing out a failure takes longer than the test."""
     outcome: Any = "failed" if call.excinfo else "passed"
+    assert call.when != "collect"
     return pytest.TestReport(item.nodeid, item.location, {}, outcome, None, call.when)
 
 
