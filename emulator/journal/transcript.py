@@ -118,8 +118,7 @@ class Transcript:
                     entry.refusal = report.why
                 entry.order = self._ledger.by_order_id.get(getattr(report, "order_id", 0))
                 if isinstance(report, reports.Rejected):
-                    entry.order = OrderRecord(report.terms, 0)
-                    entry.order.apply(report)
+                    entry.order = OrderRecord.of(report)
                 elif entry.order is None and not isinstance(request, NewOrder):
                     named = self._ledger.find(request.order, request.session)
                     entry.order = named if named and named.status != "open" else None

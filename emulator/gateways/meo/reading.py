@@ -27,6 +27,7 @@ from protocols import meo
 from protocols.binary import is_valid_string, quote, text
 
 T = TypeVar("T")
+_LIMIT = meo.OrderType.LIMIT
 _CAPACITIES = frozenset(meo.Capacity)
 _MAX_DOLLAR_VALUE = 10**9 * DOLLAR
 
@@ -60,6 +61,8 @@ class RequestReader:
         try:
             if type(message) is meo.NewOrderRequest:
                 return self._new_order(message, version)
+            if type(message) is meo.CancelRequest:
+                return self._cancel(message)
             return self._other(message, version, is_purge)
         except _FieldError as error:
             wire = Refused(message, error.status)
@@ -85,7 +88,7 @@ class RequestReader:
             message.purge_group,
             bool(message.min_qty),
         )
-        is_limit = message.order_type == meo.OrderType.LIMIT
+        is_limit = message.order_type == _LIMIT
         if price and not is_limit and style.peg == "none":
             raise _FieldError("INVALID_PRICE", price, "invalid_price")
         if message.collar and _is_bad_collar(message, version):
@@ -112,13 +115,16 @@ class RequestReader:
             wire=message,
         )
 
+    def _cancel(self, message: meo.CancelRequest) -> Cancel:
+        mpid, own_id = _mpid(message.mpid), _client_id(message.client_order_id)
+        target = _client_id(message.original_client_order_id, "INVALID_TARGET_ID")
+        symbol = self._symbol(message.symbol_id)
+        return Cancel(target, symbol, self._session, own_id, mpid=mpid, wire=message)
+
     def _other(self, message: meo.Request, version: meo.Version, is_purge: bool) -> ClientRequest:
         mpid, own_id = _mpid(message.mpid), _client_id(message.client_order_id)
         common: dict[str, Any] = {"session": self._session, "mpid": mpid, "wire": message}
         match message:
-            case meo.CancelRequest():
-                target = _client_id(message.original_client_order_id, "INVALID_TARGET_ID")
-                return Cancel(target, self._symbol(message.symbol_id), id=own_id, **common)
             case meo.ModifyRequest():
                 return replace(self._modify(message, version, own_id), **common)
             case meo.CancelByIdRequest():
@@ -298,6 +304,7 @@ def _check_string(raw: bytes, status: str) -> None:
         raise _FieldError(status, raw)
 
 
+@lru_cache(maxsize=256)
 def _mpid(raw: bytes) -> str:
     return _group(raw, "INVALID_MPID")
 

@@ -16,10 +16,13 @@ from emulator.gateways.meo.expressing import order_message
 from emulator.gateways.meo.notifications import new_order_notice, notices, price_update
 from emulator.gateways.meo.reading import Refused, RequestReader
 from emulator.gateways.meo.responses import response_to
+from emulator.gateways.meo.statuses import CANCEL_REASONS
 from protocols import esesm, meo
 from protocols.binary import alpha
 
 _SUCCESS = meo.NewOrderStatus.SUCCESS
+_CANCELLED = meo.CancelStatus.SUCCESS
+_BY_USER = CANCEL_REASONS["user"]
 
 
 class Engines:
@@ -88,7 +91,7 @@ class MeoSession:
             self._announce(engine, time, meo.SystemStatus.END_OF_SYSTEM_HOURS)
 
     def tell_quickly(self, report: Report) -> bool:
-        """A short cut for the two reports that nearly every order gets. False for any other."""
+        """A short cut for the reports that nearly every order gets. False for any other."""
         if type(report) is reports.Accepted:
             if type(order := report.terms.wire) is not meo.NewOrderRequest:
                 return False
@@ -105,7 +108,23 @@ class MeoSession:
                 update = price_update(report, order, report.working_price, report.nbbo_role)
                 self._publish(self._engines.listings[report.terms.symbol].engine, update)
                 return True
-        return False
+        return type(report) is reports.Cancelled and self._tell_cancelled(report)
+
+    def _tell_cancelled(self, report: reports.Cancelled) -> bool:
+        """For a client's own cancel that took effect at once."""
+        asked, order = report.request and report.request.wire, report.terms.wire
+        if type(asked) is not meo.CancelRequest or type(order) is not meo.NewOrderRequest:
+            return False
+        if report.was_pending or asked.original_client_order_id != order.client_order_id:
+            return False
+        engine = self._engines.listings[report.terms.symbol].engine
+        time, target, symbol_id = report.time, order.client_order_id, order.symbol_id
+        head = (time, asked.mpid, asked.client_order_id, target, symbol_id, report.order_id)
+        self._publish(engine, meo.CancelResponse(*head, report.leaves, _CANCELLED))
+        if "cancel" in self._wanted:
+            names = (order.mpid, target, symbol_id, report.order_id)
+            self._publish(engine, meo.CancelNotification(time, *names, report.leaves, _BY_USER))
+        return True
 
     def respond(self, wire: meo.Request | Refused, report: Report) -> None:
         response = response_to(wire, report, self._engines.count)
