@@ -5,6 +5,7 @@ import gc
 import json
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
@@ -20,6 +21,7 @@ from emulator.exchange.timeline import Event
 from emulator.inputs.values import parse_count, quoted
 from emulator.output.text import timeline_lines
 from emulator.server.log import Log
+from emulator.server.machine import MAX_CONNECTIONS
 from emulator.server.opening import Options, open_server
 from emulator.server.ports import LOOPBACK
 
@@ -80,6 +82,7 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(outputs, [args.file] if args.file else [])
     drill = load_served(args.file) if args.file is not None else None
     ports = dict(args.ports)
+    _allow_enough_sockets()
     with Log() as log:
         options = Options(
             host=args.host,
@@ -116,6 +119,19 @@ def _serve_profiled(drill: Drill | None, options: Options, args: argparse.Namesp
             write_output(args.trace, trace_json(probe.stamps))
     finally:
         print(tables_text(profile_tables(profile)))
+
+
+def _allow_enough_sockets() -> None:
+    """A usual soft limit, 256 or 1,024 open files, is below our limit on connections."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 2 * MAX_CONNECTIONS
+        if 0 <= soft < wanted:
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard)
+            )
 
 
 async def _serve(drill: Drill | None, options: Options, args: argparse.Namespace) -> None:
