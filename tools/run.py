@@ -22,6 +22,7 @@ JOBS = {
         [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
     ),
     "bench": (".venv-bench", ".", [["python", "-m", "tools.bench"]]),
+    "fuzz": (".venv-fuzz", ".", [["python", "-m", "tools.fuzz"]]),
 }
 
 
@@ -51,7 +52,8 @@ def main(arguments: list[str]) -> int:
         print(f"usage: python3 tools/run.py {{{','.join(JOBS)}}} [ARGUMENT ...]", file=sys.stderr)
         return 2
     folder, target, commands = JOBS[arguments[0]]
-    lines = PEERS.read_text().splitlines() if arguments[0] == "bench" else []
+    extras = {"bench": PEERS.read_text().splitlines(), "fuzz": ["atheris>=3.0"]}
+    lines = extras.get(arguments[0], [])
     peers = [line for line in lines if line and not line.startswith("#")]
     try:
         scripts = prepare(ROOT / folder, target, peers)
