@@ -271,10 +271,8 @@ class Book:
         if maker.terms.max_floor:
             made.display_id = display_id
         removed: Liquidity = "opening" if added == "opening" else "removed"
-        floor.trades[trade_id] = (
-            made,
-            self.report_fill(taker, size, price, PEARL, removed, trade_id),
-        )
+        taken = self.report_fill(taker, size, price, PEARL, removed, trade_id)
+        floor.keep_trade(trade_id, (made, taken))
         floor.market.append(Print(floor.now, self.symbol, PEARL, price, size))
         if floor.session == "regular" and size >= self.rules.round_lot:
             self.tape.last_sale, self.tape.no_sale_since_halt = price, False

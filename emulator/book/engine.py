@@ -81,7 +81,7 @@ class Engine:
 
     def _publish_quote(self, book: Book) -> None:
         bids, asks = book.bids, book.asks
-        quote = (bids.quote(), asks.quote())
+        quote = (bids.known_quote or bids.quote(), asks.known_quote or asks.quote())
         if quote != book.published_quote:
             book.published_quote = (bid, bid_size), (ask, ask_size) = quote
             sides = (bids.price_of(bid), bid_size, asks.price_of(ask), ask_size)

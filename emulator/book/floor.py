@@ -44,7 +44,7 @@ class Floor:
         self.parents: dict[int, Order] = {}
         """By child id."""
         self.trades: dict[int, tuple[Filled, ...]] = {}
-        """The day's fills by trade id, for busts and corrections."""
+        """The latest fills by trade id, for busts and corrections."""
         self.blocks: set[tuple[str, str]] = set()
         """Blocked MPIDs, each with a purge group or an empty one for all."""
         self.refill_random = setup.random("reserve refills")
@@ -61,3 +61,7 @@ class Floor:
         self.market: list[MarketEvent] = []
         self.routes: list[ChildRequest | AuctionHeld] = []
         self.timers: list[tuple[int, Timer]] = []
+
+    def keep_trade(self, trade_id: int, fills: tuple[Filled, ...]) -> None:
+        self.trades[trade_id] = fills
+        self.trades.pop(trade_id - self.settings.amendable_trades, None)

@@ -46,7 +46,7 @@ def _fill(book: Book, order: Order, child: Child, reply: ChildFilled) -> None:
     fill = book.report_fill(
         order, size, price, child.venue, "auction" if child.auction else "routed", trade_id
     )
-    floor.trades[trade_id] = (fill,)
+    floor.keep_trade(trade_id, (fill,))
     if floor.wants_depth:
         details = (0, trade_id, price, size, False, order.terms.retail)
         floor.market.append(Execution(floor.now, book.symbol, *details))

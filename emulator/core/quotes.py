@@ -25,12 +25,6 @@ def best_of(quotes: Iterable[Quote], sign: int, *, protected: bool) -> tuple[int
     return best, total
 
 
-def better_price(first: int | None, second: int | None, sign: int) -> int | None:
-    if first is None or second is None:
-        return second if first is None else first
-    return first if sign * first >= sign * second else second
-
-
 def use_up(quote: Quote, sign: int, shares: int, now: int) -> Quote:
     """The quote after `shares` have traded on one side of it."""
     price, size = quote_side(quote, sign)

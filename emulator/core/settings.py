@@ -81,6 +81,7 @@ class Settings(Struct):
     max_price: Price = 10_000_000 * DOLLAR
     max_size: int = 100_000_000
     max_open_orders: int = 2_000_000
+    amendable_trades: int = 20_000
     side_purge_limit: int = 100
     engines: int = 1
     comp_id: str = "MIAX"

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from emulator.core.instruments import Contract, parse_occ_symbol
+from emulator.core.instruments import parse_occ_symbol
 from emulator.core.setup import Setup
 from emulator.inputs.values import symbol_key
 
@@ -22,6 +22,3 @@ class Instruments:
             if (contract := parse_occ_symbol(text)) and contract in self._by_contract:
                 return self._by_contract[contract]
         return self._by_key.get(symbol_key(text))
-
-    def find_series(self, contract: Contract) -> str | None:
-        return self._by_contract.get(contract)

@@ -160,7 +160,9 @@ class Exchange:
                 raise InputError(f"order {step.order} has {len(fills)} fills by now", line=line)
             trade_id = fills[(step.fill or 0) - 1].trade_id
         if trade_id not in self.tasks.engine.floor.trades:
-            raise InputError(f"no standing trade has id {trade_id}", line=line)
+            kept = self.setup.settings.amendable_trades
+            cause = f"no standing trade among the last {kept:,} has id {trade_id}"
+            raise InputError(cause, line=line)
         if isinstance(step, steps.Correct):
             return AmendTrade(trade_id, step.price, step.size)
         return AmendTrade(trade_id)

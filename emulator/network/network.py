@@ -146,6 +146,17 @@ class Network:
             self.now = max(self.now, until)
         return not self._interrupted
 
+    def run_here(self, until: int) -> None:
+        """As `run` without `settle`, but the caller does each task's turn itself.
+
+        The order and the outcome are the same. It is for a client that waits on a socket, to whom
+        waking each task would add half as much again to the round trip.
+        """
+        self._until, self._settling, self._interrupted = max(until, self.now), False, False
+        while (due := self._take_due()) is not None:
+            due[0].node.receive(self.now, due[1])
+        self.awaited, self.now = True, max(self.now, until)
+
     async def _serve(self, inbox: Inbox) -> None:
         try:
             while True:
@@ -163,13 +174,18 @@ class Network:
             self._quiet.send_nowait(None)
 
     def _pass_turn(self) -> bool:
+        due = self._take_due()
+        if due is not None:
+            due[0].sender.send_nowait(due[1])
+        return due is not None
+
+    def _take_due(self) -> tuple[Inbox, list[Any]] | None:
         mail = self._mail
         if not mail or self._interrupted:
-            return False
+            return None
         if mail[0][0] > self._until and not (self._settling and self._in_flight):
-            return False
+            return None
         self.now, _, _, inbox, batch, awaited = heappop(mail)
         self._in_flight -= awaited
         self.awaited = awaited or self.now <= self._until
-        inbox.sender.send_nowait(batch)
-        return True
+        return inbox, batch

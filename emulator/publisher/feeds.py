@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 from emulator.core.market import MarketEvent
 from emulator.core.setup import Setup
 from emulator.core.trigger import Trigger
-from emulator.core.units import MINUTE, UNBOUNDED
+from emulator.core.units import UNBOUNDED
 from emulator.gateways.interface import Context, Gateway
+from emulator.gateways.meo.gateway import SYSTEM_HOURS_OUTLAST_TRADING
 from emulator.gateways.meo.session import Engines
 from emulator.publisher.channel import Channel
 from emulator.publisher.channel_pair import TRANSLATIONS, ChannelPair
@@ -15,9 +16,6 @@ from emulator.publisher.packet_faults import PACKET_FAULTS
 from emulator.publisher.recovery import RecoveryConnection
 from protocols import esesm
 from protocols.feeds.kinds import DOM, TOM, port_name
-
-_SESSION_OUTLASTS_TRADING = 10 * MINUTE
-"""As MEO's system hours do."""
 
 
 class FeedGateway(Gateway):
@@ -65,7 +63,7 @@ class FeedGateway(Gateway):
         exchange.faults.listeners.append(self._on_fault)
         inbox = exchange.network.inbox("feeds")
         exchange.network.start(inbox, self)
-        inbox.remind(exchange.day.end + _SESSION_OUTLASTS_TRADING, None)
+        inbox.remind(exchange.day.end + SYSTEM_HOURS_OUTLAST_TRADING, None)
 
     def accept(self, port: str, wake: Callable[[], None]) -> RecoveryConnection:
         forget = self._connections.pop

@@ -100,7 +100,10 @@ class Machine:
             # batches, unless the clock stands, when it would never pass.
             stands, soon = not self.speed or network.now >= self.day_end, network.now + MICROSECOND
             is_busy = (network.next_due() or UNBOUNDED) <= soon
-            await network.run(soon if is_busy else 0, settle=stands)
+            if is_busy:
+                network.run_here(soon)
+            if stands:
+                await network.run()
             for gateway in self.gateways:
                 gateway.flush()
             has_news = self._collect()

@@ -2,6 +2,7 @@
 
 import pytest
 
+from emulator.core.errors import InputError
 from tests.mirror import around, mirrored
 from tests.support import of_type, play
 
@@ -176,6 +177,16 @@ def test_symbols_have_books_of_their_own():
         """,
         "symbols: [A, B]",
     )
+
+
+def test_only_the_latest_trades_can_be_amended():
+    trades = "order: {id: b, side: buy, size: 300, price: 10}\n" + "".join(
+        f"order: {{id: s{n}, side: sell, size: 100, price: 10}}\n" for n in range(3)
+    )
+    setup = "symbols: [A]\nsettings: {amendable_trades: 2}"
+    play(f"{trades}bust: {{order: s1}}\nexpect: {{order: b, filled: 200}}", setup)
+    with pytest.raises(InputError, match="among the last 2"):
+        play(f"{trades}bust: {{order: s0}}", setup)
 
 
 def test_a_bust_and_a_correction_change_fills_but_reopen_nothing():

@@ -19,7 +19,7 @@ from protocols import esesm, meo
 from protocols.binary import MalformedError
 
 _PURGE_PORT = "meo_purge"
-_SYSTEM_HOURS_OUTLAST_TRADING = 10 * MINUTE
+SYSTEM_HOURS_OUTLAST_TRADING = 10 * MINUTE
 
 
 class MeoGateway(Gateway):
@@ -37,7 +37,7 @@ class MeoGateway(Gateway):
         exchange.faults.listeners.append(self._on_fault)
         inbox = exchange.network.inbox("MEO")
         exchange.network.start(inbox, self)
-        inbox.remind(exchange.day.end + _SYSTEM_HOURS_OUTLAST_TRADING, None)
+        inbox.remind(exchange.day.end + SYSTEM_HOURS_OUTLAST_TRADING, None)
         if unlisted := [
             each for each in exchange.setup.symbols if each not in self._engines.listings
         ]:

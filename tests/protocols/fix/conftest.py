@@ -1,8 +1,6 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.protocols.fix.peer")
-
-from tests.protocols.fix.peer import Peer  # noqa: E402
+from tests.protocols.fix.peer import Peer
 
 
 @pytest.fixture
