@@ -4,6 +4,7 @@ from math import ceil
 
 import trio
 
+from emulator.core.settings import Settings
 from emulator.exchange.conduct import FINISHED_REMEMBERED
 from emulator.exchange.exchange import open_exchange
 from emulator.rules.luld import REFERENCE_WINDOW
@@ -19,7 +20,7 @@ from .servers import meo_server
 
 _RESTING = 20_000
 _PASS = 10_000
-_WARM_UP = 7 * max(KEEP, FINISHED_REMEMBERED) // 2
+_WARM_UP = max(7 * max(KEEP, FINISHED_REMEMBERED) // 2, 16 * Settings().amendable_trades)
 """Operations enough to fill every bounded record, and for its hash table to reach full size."""
 _MEASURED = 100_000
 _SERVER_SPEED = 100
