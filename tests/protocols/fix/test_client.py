@@ -29,6 +29,7 @@ class Exchange:
         self.requests = queue.Queue()
         self.heard = queue.Queue()
         self.lock = threading.Lock()
+        self.hung_up = threading.Event()
         self.stopping = False
         self.thread = threading.Thread(target=self.serve, daemon=True)
         self.thread.start()
@@ -43,6 +44,7 @@ class Exchange:
                 while not connection.closed and (data := self.stream.recv(65_536)):
                     self.answer(connection, data)
             connection.close()
+            self.hung_up.set()
 
     def answer(self, connection, data):
         with self.lock:
@@ -163,6 +165,7 @@ def test_gaps_in_both_directions_are_recovered(exchange, client):
 
 def test_reconnecting_keeps_the_numbers_and_recovers_what_was_missed(exchange, client):
     client.disconnect()
+    assert exchange.hung_up.wait(WAIT_S)
     exchange.send("8", REPORT | {11: "missed"})
     client.logon()
     report = client.receive()
