@@ -20,6 +20,8 @@ from emulator.inputs.symbols import read_symbols
 from emulator.inputs.text import read_text
 from emulator.inputs.values import parse_duration, symbol_key
 
+_COMMENT = re.compile(r"#(\s.*)?$")
+"""Not a spreadsheet's #DIV/0!, which must be refused."""
 Row = TypeVar("Row", taq.Quote, taq.Trade)
 
 
@@ -147,8 +149,8 @@ def with_samples(latencies: Latencies, folder: Path) -> Latencies:
 def _read_samples(path: Path) -> tuple[int, ...]:
     samples, unit = list[int](), ""
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        text = line.partition("#")[0].strip().strip('",;')
-        if text and not samples and not unit and not text[0].isdigit():
+        text = _COMMENT.sub("", line).strip().strip('",;')
+        if text and not samples and not re.match(r"[-+.\d#]", text):  # A title, or the heading.
             unit = re.split(r"[\s_(]", text.rstrip(" )"))[-1]
         elif text:
             try:

@@ -209,6 +209,16 @@ def test_a_drill_takes_symbols_quotes_prints_and_latencies_from_files(tmp_path):
         play("wait: 1s", setup + "    date: 2024-08-29")
 
 
+def test_latency_samples_may_have_a_title_but_no_spreadsheet_error(tmp_path):
+    path = tmp_path / "rtt.csv"
+    drill = f"settings: {{latency: {{entry: {{file: {path}}}}}}}"
+    path.write_text("Round trips\n\nlatency (us)\n35  # the best\n2ms\n")
+    assert parse_drills(drill)[0].settings.latency.entry.samples == (35_000, 2_000_000)
+    path.write_text("latency_us\n#DIV/0!\n35\n")
+    with pytest.raises(InputError, match=r"rtt\.csv:2: '#DIV/0!'"):
+        parse_drills(drill)
+
+
 def test_the_real_taq_sample_drives_a_drill():
     quotes, trades = (shared(f"data/taq-{kind}-2018-01-02.csv") for kind in ("quotes", "trades"))
     setup = f"""
