@@ -148,6 +148,10 @@ async def _serve(drill: Drill | None, options: Options, args: argparse.Namespace
             if args.ready_file:
                 _write_ready_file(args.ready_file, ports)
             await anext(signals)
+        # trio raises again any signal left unread, and a second Ctrl-C would spoil a clean exit.
+        with trio.move_on_after(0.001):
+            async for _ in signals:
+                pass
 
 
 def _token(args: argparse.Namespace) -> str | None:

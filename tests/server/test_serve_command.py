@@ -30,6 +30,14 @@ def test_the_example_trades_and_a_signal_logs_clients_out(tmp_path, number):
     assert main(["journal", str(tmp_path / "j"), "--verify"]) == 0
 
 
+def test_a_second_signal_does_not_spoil_the_exit(tmp_path):
+    with process(tmp_path) as server:
+        # Stopped, it gets both signals at once when it goes on.
+        for number in (signal.SIGSTOP, signal.SIGINT, signal.SIGTERM, signal.SIGCONT):
+            server.send_signal(number)
+        assert server.wait(30) == 0
+
+
 def test_the_control_token_can_come_from_the_environment(tmp_path, monkeypatch):
     monkeypatch.setenv("PEARL_EMU_CONTROL_TOKEN", f"{TOKEN}\r\n")
     with process(tmp_path) as server, closing(Control(server.ports["control"])) as control:
