@@ -1,8 +1,6 @@
-from pathlib import Path
-
 import pytest
 
-SAMPLES = Path(__file__).resolve().parents[3] / "shared" / "data"
+from tests.support import shared
 
 
 @pytest.fixture
@@ -19,6 +17,4 @@ def saved(tmp_path):
 
 @pytest.fixture
 def samples():
-    if not SAMPLES.is_dir():
-        pytest.skip("the real data samples are not in ../shared/data")
-    return SAMPLES
+    return shared("data")

@@ -1,23 +1,20 @@
 """Packets of a real MEO 2.6 session, which are not ours to distribute."""
 
-from pathlib import Path
-
 import pytest
 from msgspec.structs import replace
 
 from protocols import esesm, meo
 from protocols.binary import alpha, string, text
+from tests.support import shared
 
-CAPTURE = Path(__file__).parents[3] / "shared" / "wire" / "meo-2.6-capture.txt"
 FROM_CLIENT = {"LoginRequest", "CancelOrderRequest", "ClientHeartbeat"}
 V2_6 = meo.Version.V2_6
-
-pytestmark = pytest.mark.skipif(not CAPTURE.exists(), reason=f"no real capture at {CAPTURE}")
 
 
 @pytest.fixture(scope="module")
 def raw():
-    rows = (line.split() for line in CAPTURE.read_text().splitlines() if not line.startswith("#"))
+    lines = shared("wire/meo-2.6-capture.txt").read_text().splitlines()
+    rows = (line.split() for line in lines if not line.startswith("#"))
     return {name: bytes.fromhex(digits) for name, digits in rows}
 
 
