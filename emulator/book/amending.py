@@ -18,8 +18,8 @@ from emulator.core.reports import (
 )
 from emulator.core.requests import Cancel, Modify, NewOrder
 from emulator.core.routing import ChildCancel, ChildModify
-from emulator.core.units import SECOND, UNBOUNDED
-from emulator.rules.terms import IMMEDIATE
+from emulator.core.units import UNBOUNDED
+from emulator.rules.terms import IMMEDIATE, expiry_of
 
 _RULE = "MEO 4.1.3"
 
@@ -162,17 +162,13 @@ def refuse_pending_modify(book: Book, order: Order, why: Why) -> None:
     floor.reports.append(ModifyRejected(floor.now, request, why, order.terms, order.id, True))
 
 
-def expiry_of(book: Book, terms: NewOrder) -> int | None:
-    if terms.expire_time is None:
-        return None
-    return book.floor.day.midnight + terms.expire_time // SECOND * SECOND
-
-
 def _adopt(book: Book, order: Order, terms: NewOrder) -> None:
     open_orders = _open_orders(book, order)
     del open_orders[order.terms.id]
     open_orders[terms.id] = order
-    if terms.expire_time != order.terms.expire_time and (expiry := expiry_of(book, terms)):
+    if terms.expire_time != order.terms.expire_time and (
+        expiry := expiry_of(terms, book.floor.day)
+    ):
         book.floor.timers.append((expiry, ExpiryDue(order.id)))
     order.terms, order.tif = terms, terms.tif or order.tif
     if terms.price is not None:

@@ -275,7 +275,7 @@ class Book:
         floor.keep_trade(trade_id, (made, taken))
         floor.market.append(Print(floor.now, self.symbol, PEARL, price, size))
         if floor.session == "regular" and size >= self.rules.round_lot:
-            self.tape.last_sale, self.tape.no_sale_since_halt = price, False
+            self.tape.record_sale(price)
 
     def report_fill(
         self, order: Order, size: int, price: int, venue: str, liquidity: Liquidity, trade_id: int

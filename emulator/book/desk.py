@@ -14,7 +14,7 @@ from emulator.core.reasons import Why, because
 from emulator.core.reports import Accepted, CancelRejected, ModifyRejected, Rejected
 from emulator.core.requests import Cancel, Modify, NewOrder
 from emulator.core.units import UNBOUNDED
-from emulator.rules.terms import is_displayed
+from emulator.rules.terms import expiry_of, is_displayed
 
 BY_USER = because("user", "MEO 4.1.5", "cancelled at the client's request")
 
@@ -41,7 +41,7 @@ class Desk:
         order.untested, order.sweeps = not book.can_trade(order), terms.iso
         book.register(order)
         floor.reports.append(Accepted(floor.now, terms, order.id))
-        if expiry := amending.expiry_of(book, terms):
+        if expiry := expiry_of(terms, floor.day):
             floor.timers.append((expiry, ExpiryDue(order.id)))
         dispatch(book, order)
         return book

@@ -123,7 +123,7 @@ class Engine:
                     phases.try_opening(book)
             case market.Print():
                 if event.last_sale:
-                    book.tape.last_sale, book.tape.no_sale_since_halt = event.price, False
+                    book.tape.record_sale(event.price)
                 if event.venue == book.rules.primary:
                     book.primary_traded = True
                     phases.try_opening(book)

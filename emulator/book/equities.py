@@ -8,13 +8,13 @@ from emulator.core.instruments import Stock
 from emulator.core.reasons import Why, because
 from emulator.core.requests import NewOrder
 from emulator.core.ticks import EQUITY_TICKS
-from emulator.core.units import SECOND
 from emulator.rules import price_protection
 from emulator.rules.price_protection import Threshold
 from emulator.rules.terms import (
     IMMEDIATE,
     check_equity_terms,
     check_price_and_size,
+    expiry_of,
     is_market,
     may_choose_any_collar,
 )
@@ -47,9 +47,8 @@ class EquityRules:
     def check_state(self, book: Book, terms: NewOrder) -> Why | None:
         floor, tif = self._floor, terms.tif or self.default_tif(terms)
         day = floor.day
-        if terms.expire_time is not None and not (
-            floor.now < day.midnight + terms.expire_time // SECOND * SECOND <= day.end
-        ):
+        expiry = expiry_of(terms, day)
+        if expiry is not None and not floor.now < expiry <= day.end:
             template = "expiry {:clock} is not after {:clock} and by the day's end, {:clock}"
             times = (terms.expire_time, floor.now - day.midnight, day.end - day.midnight)
             return because("invalid_expire_time", "MEO 4.1.1", template, *times)

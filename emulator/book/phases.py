@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from emulator.book.amending import expiry_of, withdraw
+from emulator.book.amending import withdraw
 from emulator.book.book import Book
 from emulator.book.floor import CloseRoutingDue, OpeningDue
 from emulator.book.opening import release_queue
@@ -16,6 +16,7 @@ from emulator.core.market import Halted, Resumed, TradingStatus
 from emulator.core.markets import PRIMARIES
 from emulator.core.reasons import because
 from emulator.core.routing import AuctionHeld
+from emulator.rules.terms import expiry_of
 
 
 def start_day(book: Book, opens_at: int) -> None:
@@ -72,7 +73,7 @@ def expire(book: Book, order: Order) -> None:
     """Ends the order if its time in force has run out, or its session may trade no later."""
     floor = book.floor
     day = floor.day
-    end = day.close if order.tif in ("rho", "day") else expiry_of(book, order.terms) or day.end
+    end = day.close if order.tif in ("rho", "day") else expiry_of(order.terms, day) or day.end
     if floor.now >= end:
         template = "time in force {} ended at {:clock}"
         why = because("expired", "MEO 1.1.1", template, order.tif, end - day.midnight)

@@ -30,6 +30,10 @@ class Wait(Struct):
     duration: Duration
 
 
+def time_after(action: At | Wait, now: int, midnight: int) -> int:
+    return midnight + action.time if isinstance(action, At) else now + action.duration
+
+
 class Note(Struct, tag="note"):
     """A line of narration for the timeline."""
 

@@ -67,9 +67,9 @@ class Exchange:
 
     def due_time(self, action: Action) -> int | None:
         """The time that an `at` or `wait` step moves the clock to."""
-        if isinstance(action, steps.At):
-            return self.day.midnight + action.time
-        return self.now + action.duration if isinstance(action, steps.Wait) else None
+        if isinstance(action, steps.At | steps.Wait):
+            return steps.time_after(action, self.now, self.day.midnight)
+        return None
 
     async def play(self, step: Step) -> None:
         """Runs one step until the system is quiet."""

@@ -54,7 +54,7 @@ class Chart:
             case market.Print():
                 series["prints"].add(event.time, event.price)
                 if event.last_sale:
-                    self._tape.last_sale, self._tape.no_sale_since_halt = event.price, False
+                    self._tape.record_sale(event.price)
                     self._draw_collar(now)
             case market.Halted() | market.Resumed():
                 # A primary's operational halt stops no other market.

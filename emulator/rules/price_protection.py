@@ -21,6 +21,9 @@ class Tape(Struct):
     halt_declared: bool = False
     no_sale_since_halt: bool = False
 
+    def record_sale(self, price: int) -> None:
+        self.last_sale, self.no_sale_since_halt = price, False
+
     def reference(self) -> Reference | None:
         """2618(b)(1)(B), less the exemptions of (A)(i), (A)(ii) and (C)."""
         if self.no_sale_since_halt:

@@ -1,9 +1,11 @@
 """Which terms an order may have, and which may go together. Rule 2614 and MEO 4.1.1."""
 
+from emulator.core.calendar import TradingDay
 from emulator.core.reasons import Reason, Why, because
 from emulator.core.requests import NewOrder
 from emulator.core.settings import Settings
 from emulator.core.ticks import EQUITY_TICKS, Ticks
+from emulator.core.units import SECOND
 
 IMMEDIATE = ("ioc", "fok")
 
@@ -14,6 +16,13 @@ def is_market(terms: NewOrder) -> bool:
 
 def is_displayed(terms: NewOrder) -> bool:
     return terms.peg != "midpoint" if terms.display is None else terms.display
+
+
+def expiry_of(terms: NewOrder, day: TradingDay) -> int | None:
+    """Since the epoch, rounded down to the second."""
+    if terms.expire_time is None:
+        return None
+    return day.midnight + terms.expire_time // SECOND * SECOND
 
 
 def check_price_and_size(terms: NewOrder, ticks: Ticks, settings: Settings) -> Why | None:

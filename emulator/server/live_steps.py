@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from emulator.core.errors import InputError
 from emulator.core.requests import NewOrder
-from emulator.core.steps import At, Step, Together, Wait
+from emulator.core.steps import At, Step, Together, Wait, time_after
 from emulator.core.units import HOUR, MILLISECOND, MINUTE, format_duration
 from emulator.drill.loading import errors_in
 from emulator.drill.step_checks import StepChecker
@@ -58,7 +58,3 @@ class ListChecker(StepChecker):
             elif played:
                 self._orders[name] = played
         return super()._order(name)
-
-
-def time_after(action: At | Wait, now: int, midnight: int) -> int:
-    return midnight + action.time if isinstance(action, At) else now + action.duration

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from emulator.core.errors import InputError
 from emulator.core.settings import Latencies
-from emulator.core.steps import At, Step, Wait
+from emulator.core.steps import At, Step, Wait, time_after
 from emulator.core.units import SECOND
 from emulator.drill.writing import plain_step
 from emulator.exchange.expectations import Failure
@@ -19,7 +19,7 @@ from emulator.journal.file import JournalWriter
 from emulator.journal.records import Batch, Input
 from emulator.server.capture import Capture
 from emulator.server.clock import REAL_TIME, Clock, speed_in_millionths
-from emulator.server.live_steps import ListChecker, time_after
+from emulator.server.live_steps import ListChecker
 from emulator.server.machine import Machine, Output
 from emulator.server.peer import Peer
 from emulator.server.ports import Ports
